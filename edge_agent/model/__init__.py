@@ -1,0 +1,1 @@
+"""The model file: its manifest, its reference curves and the session that scores it."""

@@ -1,0 +1,82 @@
+"""Everything the agent must know about a model besides its graph."""
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from edge_agent.errors import InputError
+from edge_agent.model.curve import ReferenceCurve
+from edge_agent.settings import bounded, build
+from edge_agent.signals import Signal
+
+FORMAT_VERSION = 1
+DEFAULT_COLD_GATE_C = 3.0
+
+
+@dataclass(frozen=True)
+class AlarmRule:
+    """When probabilities become an alarm, and when it ends."""
+
+    raise_probability: float = bounded(0.5, 0, 1)
+    clear_probability: float = bounded(0.2, 0, 1)
+    raise_steps: int = bounded(2, 1)
+    clear_steps: int = bounded(6, 1)
+    min_history_steps: int = bounded(3, 1)
+    # None for data without units, where neither the gate nor a thaw can be told.
+    cold_gate_c: float | None = bounded(DEFAULT_COLD_GATE_C, -60, 60)
+    # An alarm also ends once the air has been above the gate for this long.
+    thaw_s: float = bounded(6 * 3600.0, 0)
+
+    def __post_init__(self) -> None:
+        if self.clear_probability > self.raise_probability:
+            raise InputError("clear_probability must not exceed raise_probability")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Training fills in the first part and export adds the rest."""
+
+    run_id: str
+    network: str
+    signals: tuple[Signal, ...]
+    period_s: float
+    window_steps: int
+    task: Literal["detect", "forecast"] = "detect"
+    horizon_s: float = 0.0
+    alarm: AlarmRule = field(default_factory=AlarmRule)
+    curves: dict[str, ReferenceCurve] = field(default_factory=dict)
+    # None for data without units: no physical check applies then.
+    fleet_curve: ReferenceCurve | None = None
+    provenance: dict[str, Any] = field(default_factory=dict)
+    quality: dict[str, Any] = field(default_factory=dict)
+    format_version: int = FORMAT_VERSION
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return tuple(signal.name for signal in self.signals)
+
+    @property
+    def model_id(self) -> str:
+        """The `model` of the MQTT payloads."""
+        return f"{self.network}-{self.run_id}"
+
+    def curve_for(self, turbine: str) -> ReferenceCurve | None:
+        return self.curves.get(turbine, self.fleet_curve)
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self), allow_nan=False, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Manifest":
+        try:
+            data = json.loads(text)
+            version = data["format_version"]
+        except (ValueError, TypeError, KeyError):
+            raise InputError("its manifest is damaged; export the model again") from None
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"it has model format {version} and this release reads format {FORMAT_VERSION}; "
+                "upgrade Rimewatch"
+            )
+        return build(cls, data, key="manifest")

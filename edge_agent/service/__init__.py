@@ -1,0 +1,1 @@
+"""The shell around the core: configuration, MQTT, SQLite and systemd."""

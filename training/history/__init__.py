@@ -1,0 +1,1 @@
+"""From SCADA files to one table in canonical columns."""

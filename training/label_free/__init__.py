@@ -1,0 +1,1 @@
+"""Learning without labels: warm operation, with and without simulated ice."""

@@ -1,0 +1,1 @@
+"""Learning from ice labels, with the methods of the published papers."""

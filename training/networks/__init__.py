@@ -1,0 +1,5 @@
+"""The networks, behind one registry. Importing a module registers its networks."""
+
+from training.networks.registry import NETWORKS, create_network
+
+__all__ = ["NETWORKS", "create_network"]
