@@ -5,8 +5,12 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from edge_agent.errors import InputError
-from edge_agent.model.curve import ReferenceCurve
+from edge_agent.model.curve import BINS, ROWS, ReferenceCurve
+from edge_agent.model.golden import GoldenVectors
 from edge_agent.settings import bounded, build
 from edge_agent.signals import Signal
 
@@ -50,6 +54,9 @@ class Manifest:
     fleet_curve: ReferenceCurve | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
     quality: dict[str, Any] = field(default_factory=dict)
+    # How the file was made and what parity measured then. For people: no check relies on it.
+    export: dict[str, Any] = field(default_factory=dict)
+    golden: GoldenVectors | None = None
     format_version: int = FORMAT_VERSION
 
     @property
@@ -64,6 +71,11 @@ class Manifest:
     def curve_for(self, turbine: str) -> ReferenceCurve | None:
         return self.curves.get(turbine, self.fleet_curve)
 
+    def curve_table(self, turbine: str) -> NDArray[np.float32]:
+        """The turbine's `curve` input; zeros where the data has no units."""
+        curve = self.curve_for(turbine)
+        return curve.table if curve else np.zeros((len(ROWS), BINS), dtype=np.float32)
+
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), allow_nan=False, separators=(",", ":"))
 
@@ -72,7 +84,7 @@ class Manifest:
         try:
             data = json.loads(text)
             version = data["format_version"]
-        except (ValueError, TypeError, KeyError):
+        except (ValueError, TypeError, KeyError, RecursionError):
             raise InputError("its manifest is damaged; export the model again") from None
         if version != FORMAT_VERSION:
             raise InputError(

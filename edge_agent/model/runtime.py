@@ -1,0 +1,99 @@
+"""Loading a model file, and the checks it must pass before anything is scored with it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from edge_agent.errors import InputError
+from edge_agent.model.checksum import CHECKSUM_KEY, is_intact
+from edge_agent.model.manifest import Manifest
+from edge_agent.model.session import Graph
+
+MANIFEST_KEY = "rimewatch.manifest"
+MAX_MODEL_BYTES = 256_000_000
+
+
+class Model(Graph):
+    """A graph with its manifest. `load_model` gives one that has been verified."""
+
+    def __init__(self, content: bytes) -> None:
+        try:
+            super().__init__(content)
+            metadata = self.session.get_modelmeta().custom_metadata_map
+        except Exception as error:  # onnxruntime's errors have no base class of their own
+            raise InputError(_why_unloadable(error)) from None
+        if MANIFEST_KEY not in metadata:
+            raise InputError(
+                "it is an ONNX file without a Rimewatch manifest; "
+                "give a file that `rimewatch export` wrote"
+            )
+        self.manifest = Manifest.from_json(metadata[MANIFEST_KEY])
+        self.intact = is_intact(content, metadata.get(CHECKSUM_KEY, "none"))
+
+    def golden_error(self) -> float:
+        """The largest difference from the recorded answers, as a batch and one by one."""
+        manifest, golden = self.manifest, self.manifest.golden
+        if golden is None:
+            raise InputError("it has no golden vectors; export the model again")
+        windows = golden.windows(manifest.window_steps, len(manifest.signals))
+        curves = np.stack([manifest.curve_table(turbine) for turbine in golden.turbines])
+        try:
+            together = self.score(windows, curves) - golden.probabilities
+            alone = self.score(windows[:1], curves[:1]) - golden.probabilities[0]
+        except Exception as error:
+            raise InputError(
+                f"its graph does not run ({plain_cause(error)}); export the model again"
+            ) from None
+        return float(np.abs(np.append(together, alone)).max())
+
+    def verify(self) -> None:
+        if not self.intact:
+            raise InputError(
+                "it was damaged or edited after export (its checksum is wrong); "
+                "copy or export it again"
+            )
+        error = self.golden_error()
+        assert self.manifest.golden is not None
+        if not error <= self.manifest.golden.tolerance:
+            raise InputError(
+                f"it fails its self-test: a golden vector is off by {error:.2g} on this CPU and "
+                f"onnxruntime, and {self.manifest.golden.tolerance:g} is allowed; export it again, "
+                "with --precision fp32 if this repeats"
+            )
+
+
+def load_model(path: Path) -> Model:
+    content = read_model_file(path)
+    try:
+        model = Model(content)
+        model.verify()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return model
+
+
+def read_model_file(path: Path) -> bytes:
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"{path}: not a file; give the .onnx that `rimewatch export` wrote")
+        if size == 0:
+            raise InputError(f"{path}: the file is empty; copy or export the model again")
+        if size > MAX_MODEL_BYTES:
+            raise InputError(f"{path}: over {MAX_MODEL_BYTES:,} bytes, so not a Rimewatch model")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: the model cannot be read: {error.strerror}") from None
+
+
+def plain_cause(error: Exception) -> str:
+    """An onnxruntime message without its status codes, on one printable line."""
+    words = str(error).rpartition(" : ")[2].split()
+    return "".join(filter(str.isprintable, " ".join(words)))[:200]
+
+
+def _why_unloadable(error: Exception) -> str:
+    cause = plain_cause(error)
+    if "protobuf" in cause.lower():
+        return "it is truncated, damaged or not an ONNX file; copy or export the model again"
+    return f"onnxruntime cannot load it ({cause}); export it again, or upgrade onnxruntime"
