@@ -1,0 +1,42 @@
+# Each target sets up what it needs in $(VENV), at the versions in constraints.txt.
+
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: help demo test test-installation lint constraints clean
+
+help: ## list these targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 20
+
+demo: $(VENV)/has-demo ## train, export and run the agent on bundled real data
+	$(BIN)/rimewatch demo
+
+test: $(VENV)/has-dev ## run the tests; pass pytest options in ARGS
+	$(BIN)/pytest $(ARGS)
+
+test-installation: $(VENV)/has-dev ## install from wheel, git and bundle; downloads, takes minutes
+	$(BIN)/pytest -m installation tests/installation $(ARGS)
+
+lint: $(VENV)/has-dev ## check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+constraints: $(VENV)/has-dev ## record the versions now installed as the tested ones
+	{ echo '# The versions that the tests ran on. Written by `make constraints`.'; \
+	  $(BIN)/pip freeze --exclude-editable | sed 's/+.*//'; } > constraints.txt
+
+clean: ## remove the environment and build products
+	rm -rf $(VENV) build dist *.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	  { echo 'Rimewatch needs Python 3.11 or later: make PYTHON=/path/to/python3' >&2; exit 2; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing Rimewatch and PyTorch in $(VENV). The first time takes a few minutes.'
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[$*]'
+	@touch $@
