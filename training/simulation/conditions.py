@@ -10,9 +10,9 @@ from training.simulation.weather import CYCLE, HOUR, Weather
 # The label is 1 while ice costs at least this share of the rotor's power.
 LABELLED_LOSS = 0.05
 _WORST_LOSS = 0.7
-_ICE_STOP_LOSS = 0.58
+_ICE_STOP_LOSS = 0.65
 # Changes of ice mass in a weather hour; a mass of 1 costs 63% of the worst loss.
-_GROWTH_PER_MS, _MELT_PER_C, _EROSION = 0.02, 0.25, 0.02
+_GROWTH_PER_MS, _MELT_PER_C, _EROSION = 0.03, 0.25, 0.1
 _SHEDDING_PER_HOUR = 0.5
 
 
@@ -57,7 +57,7 @@ def simulate_conditions(rng: np.random.Generator, weather: Weather) -> Condition
     hour_of_day = weather.times_s / 3600 % 24
     night = (hour_of_day >= 22) | (hour_of_day < 6)
     drift = lagged(now_and_then(4, (8, 24), 0.04, 0.12), 3 * HOUR)
-    frosted = now_and_then(2, (10, 20), 0.2, 0.9) * ice_loss
+    frosted = now_and_then(3, (10, 20), 0.1, 0.6) * ice_loss
     return Conditions(
         wind_ms=wind_ms,
         direction_deg=weather.direction_deg + 3 * wander(rng, steps, HOUR),
@@ -82,7 +82,7 @@ def _ice_mass(
     # Neighbours catch the same cloud differently.
     catch = np.exp(0.35 * wander(rng, steps, 12 * HOUR))
     # The blade moves, so it collects water in a calm too.
-    growth = _GROWTH_PER_MS * catch * cloud * freezing * (2 + 0.8 * wind_ms)
+    growth = _GROWTH_PER_MS * catch * cloud * freezing * (5 + 0.7 * wind_ms)
     decay = _EROSION + _MELT_PER_C * np.maximum(temperature_c - 0.5, 0)
     sheds = rng.random(steps) < _SHEDDING_PER_HOUR / HOUR * np.where(cloud > 0, 0.25, 1)
     kept = np.where(sheds, rng.uniform(0.1, 0.8, steps), 1)
