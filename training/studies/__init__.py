@@ -1,0 +1,1 @@
+"""Many trainings at once: comparing models, and searching for their settings."""
