@@ -9,7 +9,6 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from edge_agent.model.curve import BINS, ROWS
 from edge_agent.model.manifest import Manifest
 from training.networks import create_network
 from training.tracks import Track
@@ -73,19 +72,13 @@ def _create_features(spec: DetectorSpec) -> Any:
     return ScaledFeatures(spec.signals, **spec.feature_options)
 
 
-def curve_table(manifest: Manifest, turbine: str) -> NDArray[np.float32]:
-    """The turbine's `curve` input; zeros where the data has no units."""
-    curve = manifest.curve_for(turbine)
-    return curve.table if curve else np.zeros((len(ROWS), BINS), dtype=np.float32)
-
-
 def score_track(
     scorer: Scorer, manifest: Manifest, track: Track, steps: NDArray[np.intp] | None = None
 ) -> NDArray[np.float32]:
     """The probability at each of `steps` (all by default), from that step and earlier ones."""
     steps = np.arange(len(track)) if steps is None else steps
     windows = track.windows(manifest.window_steps)
-    curves = np.repeat(curve_table(manifest, track.turbine)[None], SCORING_BATCH, axis=0)
+    curves = np.repeat(manifest.curve_table(track.turbine)[None], SCORING_BATCH, axis=0)
     probabilities = np.empty(len(steps), dtype=np.float32)
     for start in range(0, len(steps), SCORING_BATCH):
         batch = np.ascontiguousarray(windows[steps[start : start + SCORING_BATCH]])

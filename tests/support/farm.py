@@ -1,5 +1,6 @@
 """A small made-up farm at ten minutes, and a run trained on it in seconds."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -58,7 +59,8 @@ def synthetic_history(days=40, turbines=2, seed=0, labelled=False):
 @cache
 def tiny_run():
     """Shared between tests: copy it before changing it."""
-    from training.label_free.config import LabelFreeConfig
+    from training.label_free.config import DEFAULT_FIT, LabelFreeConfig
     from training.label_free.train import train_label_free
 
-    return train_label_free(synthetic_history(), LabelFreeConfig(epochs=2), seed=0)
+    config = LabelFreeConfig(fit=replace(DEFAULT_FIT, epochs=2))
+    return train_label_free(synthetic_history(), config, seed=0)

@@ -1,0 +1,104 @@
+"""Training windows: fresh ice and look-alikes over the farm's own operation, every epoch."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_agent.model.manifest import Manifest
+from edge_agent.signals import POWER
+from training.features.curve_relative import PRODUCING_SHARE
+from training.fitting import Batch
+from training.label_free import lookalikes
+from training.label_free.episodes import Dice, Episodes, deal
+from training.label_free.ice import add_ice
+from training.tracks import CLEAN, ICED, UNLABELLED, Track
+
+ICED_SHARE = 0.4
+FLEET_CURVE_SHARE = 0.08
+# Ice that costs less than this cannot be told from scatter, and is called neither ice nor clean.
+VISIBLE_LOSS = 0.1
+ONSET_S = 3 * 3600
+WINDOWS_AN_EPISODE = 16
+EPISODES_AT_ONCE = 2_048
+# Windows end in the last part of an episode, which is at least a day long.
+ENDING_S = 86_400
+
+
+@dataclass(frozen=True)
+class Scenes:
+    """Episodes after simulation, with a label for each step and the mask of onsets."""
+
+    episodes: Episodes
+    labels: NDArray[np.int8]
+    at_onset: NDArray[np.bool_]
+
+
+class Examples:
+    """Draws from `tracks`, which must be NaN wherever they are not certainly free of ice."""
+
+    def __init__(self, manifest: Manifest, tracks: Sequence[Track]) -> None:
+        self.manifest = manifest
+        self.ending_steps = max(round(ENDING_S / manifest.period_s), manifest.window_steps)
+        self.steps = 2 * self.ending_steps
+        gap = np.full((self.steps, len(manifest.signals)), np.nan, dtype=np.float32)
+        self.values = np.concatenate([gap, *(part for t in tracks for part in (t.values, gap))])
+        self.starts = np.cumsum([0] + [len(track) + self.steps for track in tracks[:-1]])
+        self.curves = np.stack([manifest.curve_table(track.turbine) for track in tracks])
+        self.producing = np.flatnonzero(self.values[:, manifest.signal_names.index(POWER)] > 0)
+
+    def draw_scenes(self, count: int, rng: np.random.Generator) -> Scenes:
+        episodes = self._draw_episodes(count, rng)
+        lookalikes.lose_signals(episodes, Dice(rng, episodes))
+        iced, *parts = deal(episodes, [ICED_SHARE, *lookalikes.LOOKALIKES.values()])
+        loss = np.zeros(episodes.values.shape[:2])
+        loss[iced] = add_ice(episodes[iced], rng)
+        for disturb, part in zip(lookalikes.LOOKALIKES, parts, strict=True):
+            disturb(episodes[part], Dice(rng, episodes[part]))
+        for spoil in (lookalikes.drift_anemometer, lookalikes.lose_samples):
+            spoil(episodes, Dice(rng, episodes))
+
+        labels = np.select([loss >= VISIBLE_LOSS, loss == 0], [ICED, CLEAN], UNLABELLED)
+        labels[~(episodes.column(POWER) > PRODUCING_SHARE * episodes.rated_kw)] = UNLABELLED
+        is_iced = labels == ICED
+        at_onset = is_iced & (is_iced.cumsum(axis=1) * episodes.period_s <= ONSET_S)
+        return Scenes(episodes, labels.astype(np.int8), at_onset)
+
+    def batches(
+        self, count: int, size: int, rng: np.random.Generator, onset_weight: float = 1.0
+    ) -> Iterator[Batch]:
+        """Windows that end at an onset are drawn `onset_weight` times as often as others."""
+        window = np.arange(1 - self.manifest.window_steps, 1)
+        while count:
+            now = min(count, max(1, EPISODES_AT_ONCE * WINDOWS_AN_EPISODE // size))
+            scenes = self.draw_scenes(max(64, now * size // WINDOWS_AN_EPISODE), rng)
+            odds = np.where(scenes.at_onset, onset_weight, scenes.labels != UNLABELLED)
+            odds[:, : -self.ending_steps] = 0
+            for drawn in rng.choice(odds.size, (now, size), p=odds.ravel() / odds.sum()):
+                episode, end = np.divmod(drawn, self.steps)
+                rows = scenes.episodes.values.reshape(odds.size, -1)
+                yield Batch(
+                    signals=rows.take(drawn[:, None] + window, axis=0),
+                    curve=scenes.episodes.curves[episode],
+                    labels=scenes.labels[episode, end],
+                    weights=np.ones(size, dtype=np.float32),
+                )
+            count -= now
+
+    def as_tracks(self, count: int, rng: np.random.Generator) -> list[Track]:
+        """Scenes as labelled tracks. They belong to no time, and take the fleet's curve."""
+        scenes = self.draw_scenes(count, rng)
+        return [
+            Track("", 0.0, self.manifest.period_s, self.manifest.signal_names, values, labels)
+            for values, labels in zip(scenes.episodes.values, scenes.labels, strict=True)
+        ]
+
+    def _draw_episodes(self, count: int, rng: np.random.Generator) -> Episodes:
+        anchors = rng.choice(self.producing, count)
+        last_steps = anchors + rng.integers(0, self.ending_steps, count)
+        values = self.values.take(last_steps[:, None] + np.arange(1 - self.steps, 1), axis=0)
+        curves = self.curves[np.searchsorted(self.starts, anchors, side="right") - 1]
+        if self.manifest.fleet_curve:
+            curves[rng.random(count) < FLEET_CURVE_SHARE] = self.manifest.fleet_curve.table
+        return Episodes(self.manifest.signal_names, self.manifest.period_s, values, curves)

@@ -1,0 +1,106 @@
+"""What costs power without being ice, and what goes wrong with the data. All work in place."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_agent.signals import PITCH, POWER, REQUIRED, SETPOINT, WIND
+from training.label_free.episodes import Dice, Episodes
+from training.label_free.ice import weaken_rotor
+
+
+def curtail(episodes: Episodes, dice: Dice) -> None:
+    """A fixed limit: grid curtailment, or derating for a hot component."""
+    limit_kw = episodes.rated_kw * dice.between(0.05, 0.9)
+    _limit(episodes, dice, np.where(dice.spell(0.5, 60), limit_kw, np.inf))
+
+
+def hold_back(episodes: Episodes, dice: Dice) -> None:
+    """A share of the available power is held back. Only pitch or setpoint tell that from ice."""
+    visible = np.isfinite(episodes.column(PITCH)) | np.isfinite(episodes.column(SETPOINT))
+    limit_kw = episodes.column(POWER) * dice.between(0.25, 0.9)
+    _limit(episodes, dice, np.where(dice.spell(0.5, 60) & visible, limit_kw, np.inf))
+
+
+def _limit(episodes: Episodes, dice: Dice, limit_kw: NDArray) -> None:
+    power_kw, pitch_deg = episodes.column(POWER), episodes.column(PITCH)
+    binding = (power_kw > limit_kw) & (limit_kw > 0)
+    spilled = 1 - np.divide(limit_kw, power_kw, out=np.ones(power_kw.shape), where=binding)
+    ripple = 1 + dice.between(0, 0.015) * dice.noise()
+    np.copyto(power_kw, np.where(binding, limit_kw, 0) * ripple, where=binding)
+    pitch_deg += binding * dice.between(2, 5) + dice.between(0, 18) * spilled
+    speed_rpm = episodes.speed_rpm
+    speed_rpm *= (1 - spilled) ** dice.between(0, 0.35)
+    # Not every limit is reported through the setpoint.
+    setpoint_kw = episodes.column(SETPOINT)
+    reported = np.isfinite(limit_kw + setpoint_kw) & (dice.chance(0.7) | np.isnan(pitch_deg))
+    np.copyto(setpoint_kw, limit_kw, where=reported)
+
+
+def noise_mode(episodes: Episodes, dice: Dice) -> None:
+    """At night the rotor is slowed, which bends the curve over below rated power."""
+    power_kw, pitch_deg = episodes.column(POWER), episodes.column(PITCH)
+    night = (episodes.hours + dice.between(0, 24)) % 24 < dice.between(6, 10)
+    excess_kw = night * np.fmax(power_kw - episodes.rated_kw * dice.between(0.3, 0.7), 0)
+    lost_kw = excess_kw * np.where(np.isnan(pitch_deg), 0.9, dice.between(0.3, 0.9))
+    power_kw -= lost_kw
+    lost = lost_kw / episodes.rated_kw
+    pitch_deg += dice.between(5, 12) * np.sqrt(lost)
+    speed_rpm = episodes.speed_rpm
+    speed_rpm *= 1 - 0.4 * lost
+
+
+def stop_and_start(episodes: Episodes, dice: Dice) -> None:
+    """A stop, with a step on either side that the turbine only partly ran through."""
+    stopped = dice.spell(0.1, 8)
+    beside = (np.roll(stopped, 1, axis=1) | np.roll(stopped, -1, axis=1)) & ~stopped
+    running = np.where(stopped, 0, np.where(beside, dice.rng.random(stopped.shape), 1))
+    for column in (episodes.column(POWER), episodes.speed_rpm):
+        column *= running
+    pitch_deg = episodes.column(PITCH)
+    pitch_deg += (1 - running) * (88 - pitch_deg)
+
+
+def yaw_error(episodes: Episodes, dice: Dice) -> None:
+    error_rad = np.radians(dice.between(4, 16)) * dice.spell(0.5, 60)
+    weaken_rotor(episodes, 1 - np.cos(error_rad) ** 2, dice)
+
+
+def wake(episodes: Episodes, dice: Dice) -> None:
+    """A neighbour's wake slows the wind, and covers rotor and anemometer unequally."""
+    deficit = dice.between(0.05, 0.3) * dice.spell(0.3, 4)
+    weaken_rotor(episodes, 1 - (1 - deficit) ** 3, dice)
+    wind_ms = episodes.column(WIND)
+    wind_ms *= 1 - deficit * dice.between(0.85, 1.3)
+
+
+# With the share of all episodes that each one gets.
+LOOKALIKES: dict[Callable[[Episodes, Dice], None], float] = {
+    curtail: 0.06,
+    hold_back: 0.05,
+    noise_mode: 0.02,
+    stop_and_start: 0.02,
+    yaw_error: 0.015,
+    wake: 0.015,
+}
+
+
+def drift_anemometer(episodes: Episodes, dice: Dice) -> None:
+    wind_ms = episodes.column(WIND)
+    wind_ms *= 1 + dice.between(-0.015, 0.015) + dice.chance(0.1) * dice.between(-0.05, 0.02)
+
+
+def lose_signals(episodes: Episodes, dice: Dice) -> None:
+    """An agent may not be sent the optional signals that its model was trained with."""
+    all_lost = dice.chance(0.06)
+    for name in episodes.signals:
+        if name not in REQUIRED:
+            np.copyto(episodes.column(name), np.nan, where=all_lost | dice.chance(0.04))
+
+
+def lose_samples(episodes: Episodes, dice: Dice) -> None:
+    scattered = dice.rng.random(episodes.values.shape[:2]) < dice.between(0, 0.3)
+    before_start = episodes.hours < dice.between(0.45, 0.95) * episodes.hours[-1]
+    lost = (dice.chance(0.1) & scattered) | (dice.chance(0.1) & dice.spell(0.3, 12))
+    episodes.values[lost | (dice.chance(0.08) & before_start)] = np.nan

@@ -1,0 +1,151 @@
+"""From history without labels to a run."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from edge_agent.errors import InputError
+from edge_agent.model.manifest import AlarmRule, Manifest
+from edge_agent.signals import POWER, describe_signal
+from edge_agent.timestamps import format_time
+from training.detector import Detector, DetectorSpec
+from training.evaluation.energy_ratio import tune_deficit_limit
+from training.evaluation.evaluate import DEFICIT_LIMIT_KEY, measure_quality
+from training.evaluation.trial import cold_trial, move_below_freezing
+from training.fitting import fit
+from training.history.table import History
+from training.label_free.calibration import ICE_PRIOR, calibrate, choose_rule
+from training.label_free.config import DEFAULT_NETWORK, LabelFreeConfig
+from training.label_free.examples import Examples
+from training.label_free.periods import Periods, divide
+from training.label_free.reference import fit_curves
+from training.label_free.signal_choice import choose_signals
+from training.label_free.sufficiency import assess, model_period_s
+from training.provenance import describe_training, run_id_of
+from training.run import Run
+from training.tracks import Track, to_tracks
+
+log = logging.getLogger(__name__)
+
+MAX_WINDOWS_AN_EPOCH = 150_000
+# The published networks cost some tens of times as much a window.
+MAX_WINDOWS_AN_EPOCH_OF_OTHERS = 20_000
+VALIDATION_BATCH = 512
+CALIBRATION_EPISODES = 96
+
+
+def train_label_free(
+    history: History, config: LabelFreeConfig, *, seed: int, checkpoint_dir: Path | None = None
+) -> Run:
+    manifest, periods = prepare(history, config)
+    examples = Examples(manifest, periods.fitting)
+    torch.manual_seed(seed)
+    detector = Detector(
+        DetectorSpec(
+            signals=manifest.signal_names,
+            window_steps=config.window_steps,
+            network=config.network,
+            features="curve",
+            network_options=config.network_options,
+        )
+    )
+    windows = config.windows_per_epoch or _windows_an_epoch(config, examples)
+    batches = max(1, windows // config.fit.batch_size)
+    validation = list(
+        Examples(manifest, periods.validation).batches(
+            int(np.clip(windows // 4 // VALIDATION_BATCH, 8, 64)),
+            VALIDATION_BATCH,
+            np.random.default_rng([seed, 0]),
+        )
+    )
+    provenance = describe_training(history, seed, asdict(config))
+    fit(
+        detector,
+        lambda epoch: examples.batches(
+            batches,
+            config.fit.batch_size,
+            np.random.default_rng([seed, epoch]),
+            config.onset_weight,
+        ),
+        validation,
+        config.fit,
+        batches_per_epoch=batches,
+        seed=seed,
+        checkpoint_dir=checkpoint_dir,
+        data_id=repr(provenance),
+    )
+    calibration_error = calibrate(detector, validation)
+
+    log.info("Choosing the threshold on validation time")
+    budget = config.false_alarms_per_1000h
+    cold_clean = [move_below_freezing(track, manifest) for track in periods.validation]
+    manifest = replace(manifest, alarm=choose_rule(detector, manifest, cold_clean, budget))
+    provenance |= {
+        "ice": "simulated",
+        "ice_prior": ICE_PRIOR,
+        "held_out_from": format_time(periods.held_out_from_s),
+        DEFICIT_LIMIT_KEY: tune_deficit_limit(manifest, cold_clean, budget),
+    }
+    manifest = replace(manifest, provenance=provenance, run_id=run_id_of(detector, manifest))
+
+    log.info("Measuring on held-out time")
+    held_out = cold_trial(manifest, periods.held_out, seed)
+    quality = measure_quality(
+        detector.score, manifest, held_out, ice="simulated", warm_reference=periods.fitting
+    )
+    quality["calibration_error"] = calibration_error
+    calibration = examples.as_tracks(CALIBRATION_EPISODES, np.random.default_rng(seed))
+    return Run(replace(manifest, quality=quality), detector, calibration, held_out)
+
+
+def prepare(history: History, config: LabelFreeConfig) -> tuple[Manifest, Periods]:
+    """The manifest of a model yet to be fitted, with its curves, and the periods to fit it on."""
+    sufficiency = assess(history, config.cold_gate_c)
+    if not sufficiency.enough:
+        raise InputError(sufficiency.message)
+    names = choose_signals(history, config.signals)
+    log.info("Learning from %s", sufficiency.message)
+    log.info("Signals: %s", ", ".join(names))
+    period_s = model_period_s(history)
+    rated_kw = history.rated_power_kw or float(history.frame[POWER].quantile(0.999))
+    signals = tuple(describe_signal(name, rated_power_kw=rated_kw) for name in names)
+    periods = divide(to_tracks(_without_heating(history), signals, period_s), config.cold_gate_c)
+    earlier = periods.fitting + periods.validation
+    curves, fleet_curve = fit_curves(earlier, history.rated_power_kw, config.cold_gate_c)
+    _log_curves(sorted(curves), earlier + periods.held_out)
+    manifest = Manifest(
+        run_id="",
+        network=config.network,
+        signals=signals,
+        period_s=period_s,
+        window_steps=config.window_steps,
+        alarm=AlarmRule(cold_gate_c=config.cold_gate_c),
+        curves=curves,
+        fleet_curve=fleet_curve,
+    )
+    return manifest, periods
+
+
+def _without_heating(history: History) -> History:
+    """Heating means that somebody suspected ice, so it keeps time out of the negatives too."""
+    if "heater_on" not in history.signal_names:
+        return history
+    frame = history.frame
+    suspect = frame.reindex(columns=["heater_on", "icing"]).max(axis=1) > 0
+    return replace(history, frame=frame.assign(icing=suspect.astype(float)))
+
+
+def _log_curves(fitted: Sequence[str], tracks: Sequence[Track]) -> None:
+    log.info("Fitted %d reference curves", len(fitted))
+    if others := sorted({track.turbine for track in tracks} - set(fitted)):
+        log.warning("Too little warm production, so the fleet's curve serves for %r", others)
+
+
+def _windows_an_epoch(config: LabelFreeConfig, examples: Examples) -> int:
+    if config.network != DEFAULT_NETWORK:
+        return min(MAX_WINDOWS_AN_EPOCH_OF_OTHERS, len(examples.producing))
+    return min(MAX_WINDOWS_AN_EPOCH, 5 * len(examples.producing))

@@ -1,0 +1,44 @@
+"""The default network: what each step shows, averaged over spans that widen with age."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from training.networks.registry import register
+
+
+@register("pyramid", "the default: per-step features pooled over widening spans, then an MLP")
+class Pyramid(nn.Module):
+    """An onset needs the last steps one by one, and its baseline only needs yesterday's mean.
+
+    That is far less work than a recurrence over every step, and all of it runs in int8.
+    """
+
+    pooling: Tensor
+
+    def __init__(
+        self, channels: int, window_steps: int, width: int = 16, hidden: int = 64, spans: int = 14
+    ) -> None:
+        super().__init__()
+        self.each_step = nn.Sequential(nn.Conv1d(channels, width, 1), nn.ReLU())
+        self.register_buffer("pooling", _span_means(window_steps, spans), persistent=False)
+        self.head = nn.Sequential(
+            nn.Flatten(),
+            nn.Linear(width * self.pooling.shape[1], hidden),
+            nn.ReLU(),
+            nn.Linear(hidden, hidden),
+            nn.ReLU(),
+            nn.Linear(hidden, 1),
+        )
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.head(self.each_step(features) @ self.pooling).squeeze(1)
+
+
+def _span_means(window_steps: int, spans: int) -> Tensor:
+    """A steps-by-spans matrix whose columns average geometrically older, longer spans."""
+    edges = np.unique(np.rint(np.geomspace(2, window_steps + 2, spans + 1) - 2).astype(int))
+    matrix = torch.zeros(window_steps, len(edges) - 1)
+    for span, (youngest, oldest) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+        matrix[window_steps - oldest : window_steps - youngest, span] = 1 / (oldest - youngest)
+    return matrix
