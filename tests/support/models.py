@@ -68,7 +68,7 @@ def rule_manifest(**overrides):
 def rule_model(path, **manifest_overrides):
     """Write a model whose probability follows the power deficit of the last three steps.
 
-    It is 0.002 on `expected_power_kw`, 0.5 at a deficit of 20% and 0.998 at 40%. Steps without
+    It is 0.002 on `expected_power_kw`, 0.5 at a deficit of 20% and 0.9975 at 40%. Steps without
     wind or power are left out. Signals other than those two are accepted and ignored.
     """
     manifest = rule_manifest(**manifest_overrides)

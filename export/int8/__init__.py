@@ -1,0 +1,1 @@
+"""Static quantisation: find the layers, calibrate them, rewrite the graph, relax what fails."""

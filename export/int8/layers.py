@@ -1,0 +1,128 @@
+"""The layers of a graph that hold weights, and the precisions each can have."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import onnx
+from numpy.typing import NDArray
+
+from export.graph import RECURRENT_OPERATORS, Probe, attributes_of, constants_of
+
+# Multiply-adds a window below which converting to and from int8 costs more than it saves.
+MIN_INTEGER_WORK = 10_000
+# A smaller layer would gain rounding error and no space, because its scales are stored too.
+MIN_WEIGHTS = 16
+
+
+class Precision(IntEnum):
+    FLOAT = 0
+    # Stored as int8 and widened once, at load. onnxruntime has no integer GRU.
+    INT8_WEIGHTS = 1
+    INT8 = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One node with weights. `name` is its module's, as in the torch state dict."""
+
+    name: str
+    node: onnx.NodeProto
+    # By the node's input number.
+    weights: dict[int, NDArray[np.float32]]
+    multiply_adds: int
+
+    @property
+    def is_recurrent(self) -> bool:
+        return self.node.op_type in RECURRENT_OPERATORS
+
+    @property
+    def is_dense(self) -> bool:
+        return self.node.op_type in ("MatMul", "Gemm")
+
+    @property
+    def is_plain_convolution(self) -> bool:
+        groups = attributes_of(self.node).get("group", 1)
+        return self.node.op_type == "Conv" and self.weights[1].ndim == 3 and groups == 1
+
+    @property
+    def is_transposed(self) -> bool:
+        """Whether the weights lie inputs by outputs."""
+        return self.is_dense and not attributes_of(self.node).get("transB")
+
+    @property
+    def best_precision(self) -> Precision:
+        has_kernel = self.is_dense or self.is_plain_convolution
+        pays = self.multiply_adds >= MIN_INTEGER_WORK
+        return Precision.INT8 if has_kernel and pays else Precision.INT8_WEIGHTS
+
+    def matrices(self, number: int) -> NDArray[np.float32]:
+        """A weight as [directions, outputs, inputs]."""
+        weight = self.weights[number]
+        if self.is_recurrent:
+            return weight
+        return weight.T[None] if self.is_transposed else weight.reshape(1, len(weight), -1)
+
+    def as_weight(self, matrices: NDArray, number: int) -> NDArray:
+        """Undoes `matrices`. With one column, as for scales, the result broadcasts."""
+        shape = self.weights[number].shape
+        if self.is_recurrent:
+            return matrices
+        if self.is_transposed:
+            return matrices[0].T
+        whole = matrices.size == self.weights[number].size
+        return matrices.reshape(shape if whole else (-1, *[1] * (len(shape) - 1)))
+
+
+def find_layers(model: onnx.ModelProto) -> list[Layer]:
+    """The network's layers. Features work in engineering units and always stay in float."""
+    constants = constants_of(model)
+    candidates = [
+        (node, weights) for node in model.graph.node if (weights := _weights(node, constants))
+    ]
+    outputs = Probe(model, (node.output[0] for node, _ in candidates)).read(*_one_window(model))
+    layers, seen = [], Counter[str]()
+    for node, weights in candidates:
+        name = _module_name(node)
+        seen[name] += 1
+        output, weight = outputs[node.output[0]], weights[1]
+        if node.op_type in RECURRENT_OPERATORS:
+            positions = len(output)
+        else:
+            positions = output.size // (len(weight) if node.op_type == "Conv" else output.shape[-1])
+        work = positions * sum(w.size for w in weights.values())
+        layers.append(Layer(name + f"#{seen[name]}" * (seen[name] > 1), node, weights, work))
+    return layers
+
+
+def _weights(node: onnx.NodeProto, constants: dict[str, NDArray]) -> dict[int, NDArray]:
+    if node.op_type in RECURRENT_OPERATORS:
+        numbers = [1, 2]
+    elif node.op_type in ("Conv", "MatMul", "Gemm"):
+        numbers = [1]
+    else:
+        return {}
+    if "/features/" in node.name or any(node.input[n] not in constants for n in numbers):
+        return {}
+    weights = {number: constants[node.input[number]] for number in numbers}
+    attributes = attributes_of(node)
+    unusual = attributes.get("transA") or any(attributes.get(k, 1) != 1 for k in ("alpha", "beta"))
+    if unusual or (node.op_type == "MatMul" and weights[1].ndim != 2):
+        return {}
+    return weights if weights[1].size >= MIN_WEIGHTS else {}
+
+
+def _module_name(node: onnx.NodeProto) -> str:
+    """From "/network/blocks/blocks.0/conv/Conv" to "blocks.0.conv"."""
+    scopes = re.sub(r"/MatMulAddFusion.*", "", node.name).split("/")[2:]
+    *modules, operator = scopes or [node.op_type]
+    inner = [*modules[1:], ""]
+    parts = [m for m, next_m in zip(modules, inner, strict=False) if not next_m.startswith(m + ".")]
+    return ".".join(parts) or operator
+
+
+def _one_window(model: onnx.ModelProto) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    shapes = [[d.dim_value or 1 for d in i.type.tensor_type.shape.dim] for i in model.graph.input]
+    return np.ones(shapes[0], np.float32), np.ones(shapes[-1], np.float32)

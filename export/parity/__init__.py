@@ -1,0 +1,1 @@
+"""The gate: does a model file decide as its run does?"""
