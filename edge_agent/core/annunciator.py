@@ -1,0 +1,121 @@
+"""The blade alarm as operators meet it: an id, a reason, and ISA-18.2's three actions."""
+
+from dataclasses import dataclass, field
+from math import nan
+from typing import Literal, NamedTuple
+
+from edge_agent.core import explanation
+from edge_agent.core.alarm import AlarmLatch, Change
+from edge_agent.core.events import Alarm, AlarmChange
+from edge_agent.core.feed import Reading
+from edge_agent.model.manifest import Manifest
+from edge_agent.timestamps import format_time
+
+
+class OperatorCommand(NamedTuple):
+    action: Literal["acknowledge", "shelve", "unshelve", "reset"]
+    # If given, the command applies to this alarm only.
+    alarm_id: str | None = None
+    duration_s: float = 0.0
+
+
+class Refused(Exception):
+    """An operator's command does not apply; the message says why."""
+
+
+def event_id(turbine: str, time_s: float) -> str:
+    """Made from the data alone, so that a replay or a restart arrives at the same id."""
+    return f"{turbine}-{format_time(time_s).replace('-', '').replace(':', '')}"
+
+
+@dataclass(slots=True)
+class Annunciator:
+    latch: AlarmLatch = field(default_factory=AlarmLatch)
+    shortfall: explanation.Shortfall = field(default_factory=explanation.Shortfall)
+    # The last one announced.
+    alarm: Alarm | None = None
+    # Outlasts a clear, because shelving is for alarms that keep coming back.
+    shelved_until_s: float | None = None
+    # After state was lost, the broker may still retain an alarm that nothing else would clear.
+    owes_all_clear: bool = False
+
+    def update(
+        self, turbine: str, manifest: Manifest, reading: Reading, probability: float | None
+    ) -> Alarm | None:
+        step, finding, after_gap = reading
+        rule, period_s = manifest.alarm, manifest.period_s
+        if after_gap:
+            self.latch.update(rule, period_s, None, nan)
+            self.shortfall = explanation.Shortfall()
+        self.shortfall.update(finding, period_s)
+        change = self.latch.update(rule, period_s, probability, finding.temperature_c)
+        if change is None:
+            clean = probability is not None and probability < rule.clear_probability
+            if not (self.owes_all_clear and clean):
+                return None
+            reason = "Runs clean; whether there was an alarm before is not known."
+        elif change is Change.RAISED:
+            reason = explanation.why_raised(manifest, finding, self.shortfall, probability or 0.0)
+        elif change is Change.THAWED:
+            reason = explanation.why_thawed(manifest)
+        else:
+            reason = explanation.why_ran_clean(manifest, finding)
+        self.owes_all_clear = False
+        if self.alarm and self.alarm.active:
+            return self._clear(self.alarm, step.time_s, probability, reason, manifest.model_id)
+        self.alarm = Alarm(
+            turbine=turbine,
+            active=self.latch.active,
+            id=event_id(turbine, step.time_s),
+            time_s=step.time_s,
+            since_s=step.time_s,
+            probability=probability,
+            reason=reason,
+            model=manifest.model_id,
+            change="raised" if self.latch.active else "cleared",
+            shelved_until_s=self.shelved_until_s,
+        )
+        return self.alarm
+
+    def obey(self, command: OperatorCommand, now_s: float) -> Alarm:
+        alarm = self.alarm
+        if alarm is None:
+            raise Refused("it has had no alarm")
+        if command.alarm_id not in (None, alarm.id):
+            raise Refused(f"its latest alarm is {alarm.id}")
+        if command.action == "shelve":
+            return self._shelve(alarm, now_s + command.duration_s, "shelved")
+        if command.action == "unshelve":
+            if self.shelved_until_s is None:
+                raise Refused("its alarm is not shelved")
+            return self._shelve(alarm, None, "unshelved")
+        if command.action == "acknowledge":
+            self.alarm = alarm._replace(acknowledged=True, change="acknowledged")
+            return self.alarm
+        if not alarm.active:
+            raise Refused("its alarm is not active")
+        self.latch = AlarmLatch()
+        return self._clear(alarm, now_s, None, "Reset by an operator.", alarm.model)
+
+    def end_shelving(self, now_s: float) -> Alarm | None:
+        if self.alarm and self.shelved_until_s is not None and now_s >= self.shelved_until_s:
+            return self._shelve(self.alarm, None, "unshelved")
+        return None
+
+    def _shelve(self, alarm: Alarm, until_s: float | None, change: AlarmChange) -> Alarm:
+        self.shelved_until_s = until_s
+        self.alarm = alarm._replace(shelved_until_s=until_s, change=change)
+        return self.alarm
+
+    def _clear(
+        self, alarm: Alarm, time_s: float, probability: float | None, reason: str, model: str
+    ) -> Alarm:
+        self.alarm = alarm._replace(
+            active=False,
+            time_s=time_s,
+            probability=probability,
+            reason=reason,
+            model=model,
+            change="cleared",
+        )
+        return self.alarm

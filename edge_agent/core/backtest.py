@@ -1,0 +1,29 @@
+"""What the agent would have done with recorded samples."""
+
+from collections.abc import Iterable, Iterator
+
+from edge_agent.core.events import Event, Status
+from edge_agent.core.feed import Scorer
+from edge_agent.core.fleet import Fleet
+from edge_agent.core.rules import Rules
+from edge_agent.sample import Sample
+
+BATCH_SAMPLES = 512
+
+
+def backtest(model: Scorer, samples: Iterable[Sample]) -> Iterator[Event]:
+    """The agent's events on the data clock with default settings, and one `Status` a step.
+
+    Each turbine's samples must come in time order, and so do its events. A forecast model gives
+    `Forecast` events, no alarms, and statuses that are all unknown.
+    """
+    fleet = Fleet([model], Rules(clock="data"))
+    for count, sample in enumerate(samples, 1):
+        fleet.accept(sample, sample.time_s)
+        if count % BATCH_SAMPLES == 0:
+            yield from _without_silences(fleet.settle())
+    yield from _without_silences(fleet.finish())
+
+
+def _without_silences(events: list[Event]) -> list[Event]:
+    return [e for e in events if not (type(e) is Status and e.reason == "silent")]

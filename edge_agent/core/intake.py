@@ -1,0 +1,128 @@
+"""The first half of the core: samples become steps that wait to be scored and decided.
+
+Nothing here depends on what is decided, so the outcome is the same however many steps wait.
+"""
+
+from collections import Counter
+from math import inf
+from typing import NamedTuple
+
+from edge_agent.core.feed import Feed, Lane, Reading
+from edge_agent.core.resampling import Step
+from edge_agent.core.rules import Rules
+from edge_agent.core.timeline import Present, Verdict
+from edge_agent.core.turbine import Turbine
+from edge_agent.sample import Sample
+
+# On the wall clock a turbine may catch up this many steps, and then this many a second.
+STEP_BURST = 10_000.0
+STEPS_PER_S = 20.0
+# How long a step waits, past its end, for samples that are under way; in periods.
+GRACE = 0.1
+_COUNTERS = {"late": "samples_late", "repeated": "samples_repeated", "stray": "samples_stray"}
+# A forecast needs no turning rotor.
+_NO_FORECAST = ("missing_data", "stuck_sensor", "warming_up")
+
+
+class Due(NamedTuple):
+    turbine: Turbine
+    feed: Feed
+    reading: Reading
+    # Its place in the lane's batch, or None if the model is not asked.
+    place: int | None
+    now_s: float
+
+
+class Intake:
+    def __init__(self, lanes: list[Lane], rules: Rules, counters: Counter[str]) -> None:
+        self.turbines: dict[str, Turbine] = {}
+        self.due: list[Due] = []
+        # Names of the turbines that have had samples; whoever stores them empties it.
+        self.touched: set[str] = set()
+        self.alarms_unknown = False
+        self._lanes, self._rules, self._counters = lanes, rules, counters
+        self._manifest = lanes[-1].manifest
+        self._period_s = self._manifest.period_s
+        self._on_wall_clock = rules.clock == "wall"
+
+    def accept(self, sample: Sample, now_s: float) -> None:
+        turbine = self.turbines.get(sample.turbine) or self._enrol(sample.turbine)
+        if turbine is None:
+            return
+        self.touched.add(turbine.name)
+        if turbine.timeline.follows(sample.time_s, self._period_s):
+            self._take(turbine, sample, now_s)
+            return
+        window_s = self._period_s * self._manifest.window_steps
+        verdicts = turbine.timeline.sort_out(sample, self._period_s, window_s, self._present(now_s))
+        self._act_on(turbine, verdicts, now_s)
+
+    def close_overdue_steps(self, turbine: Turbine, now_s: float) -> None:
+        """Timed from the last arrival, so that it holds however wrong the source's clock is."""
+        for feed in turbine.feeds:
+            resampler, grid = feed.resampler, feed.lane.grid
+            rest_s = (resampler.number + 1 + GRACE) * grid.period_s - resampler.last_s
+            if resampler.has_news and now_s >= turbine.heard_s + rest_s:
+                self.touched.add(turbine.name)
+                self._queue(turbine, feed, resampler.close(grid)[0], now_s)
+
+    def finish(self) -> None:
+        """No more samples will come."""
+        for turbine in self.turbines.values():
+            self._act_on(turbine, turbine.timeline.release(self._period_s), inf)
+            self.close_overdue_steps(turbine, inf)
+
+    def _enrol(self, name: str) -> Turbine | None:
+        # Made-up names must not crowd out a turbine that the model was trained on.
+        full = len(self.turbines) >= (self._rules.max_turbines or inf)
+        if full and name not in self._manifest.curves:
+            self._counters["samples_over_turbine_limit"] += 1
+            return None
+        turbine = self.turbines[name] = Turbine(name, self._lanes)
+        turbine.annunciator.owes_all_clear = self.alarms_unknown
+        return turbine
+
+    def _present(self, now_s: float) -> Present | None:
+        if not self._on_wall_clock:
+            return None
+        leeway_s = self._rules.deicing.max_data_age_s
+        return Present(now_s - self._period_s - leeway_s, now_s + leeway_s)
+
+    def _act_on(
+        self, turbine: Turbine, verdicts: list[tuple[Verdict, Sample]], now_s: float
+    ) -> None:
+        for verdict, sample in verdicts:
+            if verdict in _COUNTERS:
+                self._counters[_COUNTERS[verdict]] += 1
+            if verdict == "late":
+                for feed in turbine.feeds:
+                    feed.fill(sample)
+            if verdict == "rewind":
+                self._counters["source_clock_steps"] += 1
+                turbine.feeds = [Feed(lane, turbine.name) for lane in self._lanes]
+            if verdict in ("next", "rewind"):
+                self._take(turbine, sample, now_s)
+
+    def _take(self, turbine: Turbine, sample: Sample, now_s: float) -> None:
+        if self._on_wall_clock:
+            if now_s > turbine.heard_s:
+                turbine.step_credit += (now_s - turbine.heard_s) * STEPS_PER_S
+            turbine.heard_s = now_s
+        for feed in turbine.feeds:
+            for step in feed.resampler.add(feed.lane.grid, sample):
+                self._queue(turbine, feed, step, now_s)
+
+    def _queue(self, turbine: Turbine, feed: Feed, step: Step, now_s: float) -> None:
+        reading = feed.advance(step)
+        if reading is None:
+            return
+        if not self._on_wall_clock:
+            now_s = step.time_s
+        elif turbine.step_credit >= 1:
+            turbine.step_credit = min(turbine.step_credit, STEP_BURST) - 1
+        else:
+            self._counters["steps_shed"] += 1
+            return
+        obstacle, lane = reading.finding.obstacle, feed.lane
+        scored = obstacle is None or (lane.is_forecast and obstacle not in _NO_FORECAST)
+        self.due.append(Due(turbine, feed, reading, lane.enqueue(feed) if scored else None, now_s))
