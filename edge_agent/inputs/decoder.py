@@ -1,0 +1,243 @@
+"""The agent's one door for input: MQTT messages in, samples out. No I/O and no clock."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+from edge_agent.inputs.config import InputConfig
+from edge_agent.inputs.holding import HoldRules, TurbineHold, Values
+from edge_agent.inputs.json_objects import JsonReader
+from edge_agent.inputs.opcua import OpcUaReader
+from edge_agent.inputs.problems import BadMessage, Notices
+from edge_agent.inputs.reader import Lapse, Reader
+from edge_agent.inputs.sparkplug import SparkplugReader
+from edge_agent.inputs.tags import KepwareReader, TagReader
+from edge_agent.sample import Sample
+from edge_agent.signals import Signal
+
+__all__ = ["BadMessage", "Decoder", "create_decoder", "create_reader"]
+
+SNAPSHOT_VERSION = 1
+_READERS = {
+    "json": JsonReader,
+    "tags": TagReader,
+    "kepware": KepwareReader,
+    "opcua": OpcUaReader,
+    "sparkplug": SparkplugReader,
+}
+# Sparkplug announces a sender's death, so its silence says more.
+_SILENCE_S = 600.0
+_SPARKPLUG_SILENCE_S = 1800.0
+# How long single values get to turn up before their absence is reported.
+_PATIENCE_S = 5.0
+
+
+def create_reader(config: InputConfig, signals: Sequence[Signal], notices: Notices) -> Reader:
+    return _READERS[config.format](config, signals, notices)
+
+
+def create_decoder(
+    config: InputConfig, signals: Sequence[Signal], period_s: float, *, max_turbines: int = 10_000
+) -> "Decoder":
+    """Raises `InputError` if the SITE.yaml of `config` is bad."""
+    if config.format == "json" and not config.on_change:
+        return Decoder(config, signals)
+    return HoldingDecoder(config, signals, period_s, max_turbines)
+
+
+class Decoder:
+    """For messages that are whole samples. `received_s` and `now_s` are always wall time."""
+
+    def __init__(
+        self,
+        config: InputConfig,
+        signals: Sequence[Signal],
+    ) -> None:
+        self._config = config
+        self._notices = Notices()
+        self._reader = create_reader(config, signals, self._notices)
+
+    @property
+    def subscriptions(self) -> list[str]:
+        return self._reader.subscriptions
+
+    @property
+    def counters(self) -> Counter[str]:
+        """Problems that did not cost a whole message, by kind. Each is logged once."""
+        return self._notices.counts
+
+    def decode(self, topic: str, payload: bytes, received_s: float, retained: bool) -> list[Sample]:
+        """Raises only `BadMessage`."""
+        return cast("list[Sample]", self._reader.read(topic, payload, received_s, retained))
+
+    def tick(self, now_s: float) -> list[Sample]:
+        """Call about once a second: the samples of periods that have ended in silence."""
+        return []
+
+    def connected(self) -> None:
+        """Call when the subscriptions are in place, each time."""
+        self._reader.connected()
+
+    def take_requests(self) -> list[tuple[str, bytes]]:
+        """Topics and payloads to publish, at QoS 0 and not retained."""
+        return self._reader.take_requests()
+
+    def select(self, signals: Sequence[Signal], period_s: float) -> None:
+        """Serve another model, keeping what still fits."""
+        self._reader.select(signals)
+
+    def snapshot(self) -> dict[str, Any]:
+        """What a restart must not lose, as JSON data."""
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take a snapshot back. One that is damaged or of another format is ignored."""
+
+
+class HoldingDecoder(Decoder):
+    """For messages that carry only what has changed."""
+
+    def __init__(
+        self, config: InputConfig, signals: Sequence[Signal], period_s: float, max_turbines: int
+    ) -> None:
+        super().__init__(config, signals)
+        self._max_turbines = max_turbines
+        self._first_message_s: float | None = None
+        self._holds: dict[str, TurbineHold] = {}
+        # Historical values have a time line of their own, and never touch the current ones.
+        self._history: dict[str, TurbineHold] = {}
+        self._use(signals, period_s)
+
+    def decode(self, topic: str, payload: bytes, received_s: float, retained: bool) -> list[Sample]:
+        samples = []
+        for update in self._reader.read(topic, payload, received_s, retained):
+            if isinstance(update, Lapse):
+                samples += self._lapse(update, received_s)
+            else:
+                samples += self._take(update, received_s, retained)
+        if self._first_message_s is None:
+            self._first_message_s = received_s
+        return samples
+
+    def tick(self, now_s: float) -> list[Sample]:
+        samples = [s for past in self._history.values() for s in self._as_past(past.tick(now_s))]
+        for lapse in self._reader.tick(now_s):
+            samples += self._lapse(lapse, now_s)
+        for hold in self._holds.values():
+            samples += self._after_past(hold.tick(now_s))
+        for holds in (self._holds, self._history):
+            for turbine in [name for name, hold in holds.items() if self._is_spent(hold, now_s)]:
+                del holds[turbine]
+        if self._first_message_s is not None and now_s - self._first_message_s >= _PATIENCE_S:
+            while self._unseen:
+                self._note_absence(self._unseen.pop())
+        return samples
+
+    def select(self, signals: Sequence[Signal], period_s: float) -> None:
+        super().select(signals, period_s)
+        self._use(signals, period_s)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "version": SNAPSHOT_VERSION,
+            "format": self._config.format,
+            "period_s": self._rules.period_s,
+            "turbines": {turbine: hold.snapshot() for turbine, hold in self._holds.items()},
+            "sessions": self._reader.snapshot(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        try:
+            if (state["version"], state["format"]) != (SNAPSHOT_VERSION, self._config.format):
+                return
+            rules = replace(self._rules, period_s=state["period_s"])
+            holds = {turbine: TurbineHold(turbine, rules) for turbine in state["turbines"]}
+            for turbine, hold in holds.items():
+                hold.restore(state["turbines"][turbine])
+            self._reader.restore(state["sessions"])
+        except (KeyError, TypeError, ValueError, AttributeError):
+            return
+        ours = self._config.turbines
+        self._holds = {name: hold for name, hold in holds.items() if not ours or name in ours}
+        self._use(list(self._signals.values()), self._rules.period_s)
+
+    def _use(self, signals: Sequence[Signal], period_s: float) -> None:
+        config = self._config
+        usual_s = _SPARKPLUG_SILENCE_S if config.format == "sparkplug" else _SILENCE_S
+        self._signals = {signal.name: signal for signal in signals}
+        self._rules = HoldRules(
+            period_s=period_s,
+            hold_s=config.hold_s,
+            silence_s=usual_s if config.silence_s is None else config.silence_s,
+            angles=frozenset(signal.name for signal in signals if signal.is_angle),
+        )
+        self._unseen = set(self._signals)
+        self._first_message_s = None
+        self._history.clear()
+        for hold in self._holds.values():
+            hold.change_rules(self._rules, frozenset(self._signals))
+            self._unseen -= hold.signals
+
+    def _take(self, update: Sample, received_s: float, retained: bool) -> list[Sample]:
+        historical = not update.live and not retained
+        holds = self._history if historical else self._holds
+        hold = holds.get(update.turbine)
+        if hold is None:
+            if not update.values or not self._has_room(holds):
+                return []
+            rules = replace(self._rules, silence_s=0.0) if historical else self._rules
+            hold = holds[update.turbine] = TurbineHold(update.turbine, rules)
+        if self._unseen:
+            self._unseen -= update.values.keys()
+        # A sentinel has to go before it is averaged into something plausible.
+        values: Values = {
+            name: value if self._signals[name].allows(value) else None
+            for name, value in update.values.items()
+        }
+        if retained:
+            hold.seed(update.time_s, values, received_s)
+            return []
+        samples = hold.update(update.time_s, values, received_s)
+        return self._as_past(samples) if historical else self._after_past(samples)
+
+    def _as_past(self, samples: list[Sample]) -> list[Sample]:
+        """History never takes the place of a period that has current values."""
+        return [
+            sample._replace(live=False)
+            for sample in samples
+            if not ((hold := self._holds.get(sample.turbine)) and hold.has_reached(sample.time_s))
+        ]
+
+    def _after_past(self, samples: list[Sample]) -> list[Sample]:
+        """The core takes samples in time order only, so the rest of the history goes first."""
+        past = self._history.pop(samples[0].turbine, None) if samples else None
+        if past is None:
+            return samples
+        earlier = [s._replace(live=False) for s in past.finish() if s.time_s < samples[0].time_s]
+        return earlier + samples
+
+    def _lapse(self, lapse: Lapse, now_s: float) -> list[Sample]:
+        hold = self._holds.get(lapse.turbine)
+        return hold.lapse(lapse, now_s) if hold else []
+
+    def _has_room(self, holds: dict[str, TurbineHold]) -> bool:
+        limit = self._max_turbines
+        if len(holds) >= limit:
+            self._notices.add(
+                "too_many_turbines",
+                "",
+                lambda: (
+                    f"ignoring turbines beyond the first {limit:,}; list yours in "
+                    "input.turbines, or raise limits.turbines"
+                ),
+            )
+        return len(holds) < limit
+
+    def _is_spent(self, hold: TurbineHold, now_s: float) -> bool:
+        idle_s = 0.0 if hold.last_received_s is None else now_s - hold.last_received_s
+        return idle_s > self._rules.hold_s + self._rules.jump_s
+
+    def _note_absence(self, signal: str) -> None:
+        explanation = self._reader.fields.explain_absence(signal)
+        self._notices.add("absent_field", signal, lambda: f"so far, {explanation}")

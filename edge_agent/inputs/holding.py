@@ -1,0 +1,318 @@
+"""From values sent on change to one sample a period.
+
+A value holds until the next one, so a period's mean is weighted by time, not by messages. Updates
+that come once a period are taken to be that period's means, and are passed on at once.
+
+Two clocks are in use. Stamps are on the sender's clock, which may be replaying the past;
+`received_s` and `now_s` are on ours, and only say how far the sender's has run on in silence.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from edge_agent.inputs.reader import Lapse
+from edge_agent.sample import Sample
+
+# None is a value that is known to be missing.
+Values = dict[str, float | None]
+# How long the rest of a burst of single values may take to arrive.
+SETTLE_S = 2.0
+
+
+@dataclass(frozen=True)
+class HoldRules:
+    period_s: float
+    hold_s: float
+    silence_s: float
+    angles: frozenset[str]
+
+    @property
+    def burst_s(self) -> float:
+        """Stamps this close together belong to one scan of the tags."""
+        return self.period_s / 20
+
+    @property
+    def grace_s(self) -> float:
+        """How long after its end a period waits for stragglers, if nothing newer comes."""
+        return max(self.period_s / 10, SETTLE_S)
+
+    @property
+    def jump_s(self) -> float:
+        """A stamp further than this from the expected one needs a second witness."""
+        return max(2 * self.period_s, 60.0)
+
+
+@dataclass
+class _Held:
+    """One signal's last value, and its sums over the open period."""
+
+    value: float | None
+    stamp_s: float
+    expires_s: float
+    received_s: float
+    counted_until_s: float
+    weight_s: float = 0.0
+    total: float = 0.0
+    total_sine: float = 0.0
+
+    def count_until(self, time_s: float, is_angle: bool) -> None:
+        span_s = min(time_s, self.expires_s) - self.counted_until_s
+        self.counted_until_s = max(self.counted_until_s, time_s)
+        if self.value is None or span_s <= 0:
+            return
+        self.weight_s += span_s
+        if is_angle:
+            self.total += span_s * math.cos(math.radians(self.value))
+            self.total_sine += span_s * math.sin(math.radians(self.value))
+        else:
+            self.total += span_s * self.value
+
+    def mean(self, is_angle: bool) -> float:
+        # Rounded, so that a frozen sensor gives equal means and is seen to be frozen.
+        if is_angle:
+            return round(math.degrees(math.atan2(self.total_sine, self.total)), 9) % 360
+        return round(self.total / self.weight_s, 9)
+
+    def restart(self, time_s: float) -> None:
+        self.counted_until_s = time_s
+        self.weight_s = self.total = self.total_sine = 0.0
+
+
+class _Stray(NamedTuple):
+    time_s: float
+    values: Values
+
+
+@dataclass
+class _Timeline:
+    # The period that is being summed.
+    step: int
+    newest_s: float
+    heard_s: float
+    burst_s: float
+    # When the newest stamp arrived; None after a restart, until our clock is seen again.
+    newest_received_s: float | None
+    once_a_period: bool = True
+    # The signals that a burst has brought so far, while it waits to be passed on whole.
+    burst: list[str] | None = None
+
+
+class TurbineHold:
+    """One turbine's held values."""
+
+    def __init__(self, turbine: str, rules: HoldRules) -> None:
+        self._turbine = turbine
+        self._rules = rules
+        self._held: dict[str, _Held] = {}
+        self._line: _Timeline | None = None
+        self._stray: _Stray | None = None
+        self.last_received_s: float | None = None
+
+    @property
+    def signals(self) -> set[str]:
+        return set(self._held)
+
+    def has_reached(self, time_s: float) -> bool:
+        """Whether the newest values are of the same period as `time_s`."""
+        line = self._line
+        return line is not None and self._step_of(line.newest_s) == self._step_of(time_s)
+
+    def seed(self, time_s: float, values: Values, received_s: float) -> None:
+        """Take retained values. They complete later samples, but are no sign of life."""
+        self.last_received_s = received_s
+        now_s = self._sender_now(self._line, received_s) if self._line else time_s
+        self._store(min(time_s, now_s), values, received_s, now_s, reported_s=min(time_s, now_s))
+
+    def update(self, time_s: float, values: Values, received_s: float) -> list[Sample]:
+        """Take changed values, or none at all as a sign of life."""
+        self.last_received_s = received_s
+        line = self._line
+        if not values:
+            if line:
+                line.heard_s = self._sender_now(line, received_s)
+            return []
+        if line is None:
+            return self._apply(self._begin(time_s, received_s), time_s, values, received_s)
+        if not self._is_jump(line, time_s, values, received_s):
+            if time_s > line.newest_s:
+                self._stray = None
+            return self._apply(line, time_s, values, received_s)
+        if abs(time_s - received_s) <= self._rules.jump_s:
+            return self._jump(line, _Stray(time_s, values), received_s)
+        stray = self._stray
+        if stray and time_s > stray.time_s + self._rules.burst_s:
+            return self._jump(line, stray, received_s) + self.update(time_s, values, received_s)
+        if stray and time_s >= stray.time_s - self._rules.burst_s:
+            stray.values.update(values)
+        else:
+            self._stray = _Stray(time_s, values)
+        return []
+
+    def lapse(self, lapse: Lapse, now_s: float) -> list[Sample]:
+        line = self._line
+        samples = self._pass_burst(line) + self.tick(now_s) if line else []
+        for name in lapse.signals:
+            held = self._held.get(name)
+            if held and held.received_s < lapse.received_before_s:
+                if line:
+                    end_s = min(self._sender_now(line, now_s), self._start_of(line.step + 1))
+                    held.count_until(end_s, name in self._rules.angles)
+                held.value = None
+        if line and lapse.received_before_s == math.inf:
+            # After a death, stored history may follow the birth, and has to be passed on first.
+            line.once_a_period = False
+        return samples
+
+    def tick(self, now_s: float) -> list[Sample]:
+        if self.last_received_s is None:
+            self.last_received_s = now_s
+        line = self._line
+        if line is None:
+            return []
+        sender_now_s = self._sender_now(line, now_s)
+        if line.burst is not None and now_s - self.last_received_s < SETTLE_S:
+            return []
+        ended = self._step_of(sender_now_s - self._rules.grace_s)
+        return self._pass_burst(line) + self._close_before(line, ended)
+
+    def finish(self) -> list[Sample]:
+        """What the open period has, without waiting for its end."""
+        line = self._line
+        return self._pass_burst(line) + self._close_before(line, line.step + 1) if line else []
+
+    def change_rules(self, rules: HoldRules, signals: frozenset[str]) -> None:
+        if rules.period_s != self._rules.period_s:
+            self._line = self._stray = None
+        self._rules = rules
+        self._held = {name: held for name, held in self._held.items() if name in signals}
+
+    def snapshot(self) -> dict[str, Any]:
+        line, stray = self._line, self._stray
+        return {
+            "held": {name: list(vars(held).values()) for name, held in self._held.items()},
+            "line": line and vars(line) | {"burst": line.burst and list(line.burst)},
+            "stray": stray and [stray.time_s, dict(stray.values)],
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._held = {name: _Held(*row) for name, row in state["held"].items()}
+        self._line = state["line"] and _Timeline(**state["line"] | {"newest_received_s": None})
+        self._stray = state["stray"] and _Stray(*state["stray"])
+
+    def _begin(self, time_s: float, received_s: float) -> _Timeline:
+        for held in self._held.values():
+            held.stamp_s = min(held.stamp_s, time_s)
+            held.expires_s = min(held.expires_s, time_s + self._rules.hold_s)
+            held.restart(time_s)
+        self._line = _Timeline(self._step_of(time_s), time_s, time_s, time_s, received_s)
+        return self._line
+
+    def _is_jump(self, line: _Timeline, time_s: float, values: Values, received_s: float) -> bool:
+        if time_s >= line.newest_s - self._rules.jump_s:
+            return time_s > self._sender_now(line, received_s) + self._rules.jump_s
+        # An old stamp may just say when an unchanged value last changed.
+        return any(name in self._held and time_s < self._held[name].stamp_s for name in values)
+
+    def _jump(self, line: _Timeline, stray: _Stray, received_s: float) -> list[Sample]:
+        self._stray = None
+        samples = []
+        if stray.time_s < line.newest_s:
+            samples = self._pass_burst(line)
+            line = self._begin(stray.time_s, received_s)
+        return samples + self._apply(line, stray.time_s, stray.values, received_s)
+
+    def _apply(
+        self, line: _Timeline, time_s: float, values: Values, received_s: float
+    ) -> list[Sample]:
+        samples = []
+        if time_s > line.burst_s + self._rules.burst_s:
+            samples = self._pass_burst(line)
+            self._open_burst(line, time_s)
+        step = self._step_of(time_s if line.burst is None else line.burst_s)
+        if step > line.step:
+            samples += self._close_before(line, step)
+            self._open_step(line, step)
+        if time_s > line.newest_s:
+            line.newest_s, line.newest_received_s = time_s, received_s
+        line.heard_s = self._sender_now(line, received_s)
+        self._store(time_s, values, received_s, time_s, reported_s=line.heard_s)
+        if line.burst is not None and time_s >= line.burst_s - self._rules.burst_s:
+            line.burst += [name for name in values if name not in line.burst]
+            if len(line.burst) >= len(self._held):
+                samples += self._pass_burst(line)
+        return samples
+
+    def _store(
+        self, stamp_s: float, values: Values, received_s: float, from_s: float, reported_s: float
+    ) -> None:
+        expires_s = reported_s + self._rules.hold_s
+        for name, value in values.items():
+            held = self._held.get(name)
+            if held is None:
+                opened_s = self._start_of(self._line.step) if self._line else from_s
+                self._held[name] = _Held(
+                    value, stamp_s, expires_s, received_s, max(from_s, opened_s)
+                )
+            elif stamp_s >= held.stamp_s:
+                held.count_until(from_s, name in self._rules.angles)
+                held.value, held.stamp_s = value, stamp_s
+                held.expires_s, held.received_s = expires_s, received_s
+
+    def _open_burst(self, line: _Timeline, time_s: float) -> None:
+        """Two gaps of whole periods in a row show a sender of period means; one may be chance."""
+        period_s = self._rules.period_s
+        gap_s = time_s - line.burst_s
+        periods = round(gap_s / period_s)
+        regular = periods >= 1 and abs(gap_s - periods * period_s) <= self._rules.burst_s
+        line.burst = [] if regular and line.once_a_period else None
+        line.once_a_period, line.burst_s = regular, time_s
+
+    def _pass_burst(self, line: _Timeline) -> list[Sample]:
+        if line.burst is None:
+            return []
+        line.burst = None
+        values = {
+            name: held.value
+            for name, held in self._held.items()
+            if held.value is not None and line.burst_s < held.expires_s
+        }
+        self._open_step(line, max(line.step, self._step_of(line.burst_s + self._rules.burst_s) + 1))
+        return [Sample(self._turbine, line.burst_s, values)]
+
+    def _close_before(self, line: _Timeline, step: int) -> list[Sample]:
+        """Stops where the silence has grown too long, so that a backlog can still fill the rest."""
+        samples = []
+        while line.step < step:
+            start_s, end_s = self._start_of(line.step), self._start_of(line.step + 1)
+            heard = line.heard_s >= start_s
+            if not heard and end_s > line.heard_s + self._rules.silence_s:
+                break
+            means = {}
+            for name, held in self._held.items():
+                held.count_until(end_s, name in self._rules.angles)
+                if held.weight_s:
+                    means[name] = held.mean(name in self._rules.angles)
+            if not heard and not means:
+                break
+            # What rests on silence alone must not start a heater.
+            samples.append(Sample(self._turbine, start_s, means, live=heard))
+            self._open_step(line, line.step + 1)
+        return samples
+
+    def _open_step(self, line: _Timeline, step: int) -> None:
+        line.step = step
+        for held in self._held.values():
+            held.restart(self._start_of(step))
+
+    @staticmethod
+    def _sender_now(line: _Timeline, now_s: float) -> float:
+        if line.newest_received_s is None:
+            line.newest_received_s = now_s
+        return line.newest_s + max(now_s - line.newest_received_s, 0.0)
+
+    def _step_of(self, time_s: float) -> int:
+        return math.floor(time_s / self._rules.period_s)
+
+    def _start_of(self, step: int) -> float:
+        return step * self._rules.period_s

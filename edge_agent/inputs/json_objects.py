@@ -1,0 +1,201 @@
+"""One JSON object a sample, alone or in a batch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from edge_agent.inputs.documents import ABSENT, FieldPath, items_of, leaf_paths, load_json
+from edge_agent.inputs.fields import Source, first_key
+from edge_agent.inputs.problems import BadMessage, quoted
+from edge_agent.inputs.reader import Reader
+from edge_agent.sample import Sample
+from edge_agent.signals import Signal
+
+TIME_KEYS = ("time", "timestamp", "ts", "Time", "Timestamp")
+_FORMAT_OF_KEY = {"values": "kepware", "Messages": "opcua", "Payload": "opcua"}
+
+
+class JsonReader(Reader):
+    def select(self, signals: Sequence[Signal]) -> None:
+        super().select(signals)
+        config = self.config
+        self._batch = FieldPath(config.batch) if config.batch else None
+        self._time = self._named("time")
+        self._turbine = self._named("turbine")
+        self._quality = self._named("quality") if "quality" in config.fields else None
+        # A name in `fields` is a promise; one in SITE.yaml may be meant for the files alone.
+        self._time_promised = "time" in config.fields
+        self._turbine_promised = "turbine" in config.fields
+        self._plain_keys = [
+            (source.signal, source.path.text)
+            for source in self.fields.sources.values()
+            if (source.unit.scale, source.unit.offset, source.quality) == (1, 0, None)
+        ]
+
+    def _named(self, name: str) -> FieldPath:
+        site_name = self.config.site_settings.columns.get(name, name)
+        return FieldPath(self.config.field_of(name).name or site_name)
+
+    def _read(
+        self, topic: str, place: dict[str, str], payload: bytes, received_s: float, live: bool
+    ) -> list[Sample]:
+        document = load_json(payload, self.config.max_depth)
+        turbine = place.get("turbine") or self.config.turbine
+        if type(document) is list:
+            return self._read_batch(document, {}, turbine, received_s, live)
+        if self._batch and type(document) is dict:
+            entries = self._batch.find(document)
+            if type(entries) is list:
+                return self._read_batch(entries, document, turbine, received_s, live)
+        return self._read_object(document, {}, turbine, received_s, live)
+
+    def _read_batch(
+        self,
+        entries: list[Any],
+        envelope: dict[str, Any],
+        turbine: str | None,
+        received_s: float,
+        live: bool,
+    ) -> list[Sample]:
+        """A bad entry costs only itself, unless so many are bad that the rest is no better."""
+        samples: list[Sample] = []
+        errors: list[BadMessage] = []
+        for entry in items_of(entries):
+            try:
+                samples += self._read_object(entry, envelope, turbine, received_s, live)
+            except BadMessage as error:
+                errors.append(error)
+                if len(errors) > 20 + len(samples):
+                    break
+        if errors and not samples:
+            raise errors[0]
+        if errors:
+            self.notices.add(
+                "bad_batch_entry", errors[0].kind, lambda: f"skipped part of a batch: {errors[0]}"
+            )
+        return sorted(samples, key=lambda sample: sample.time_s)
+
+    def _read_object(
+        self,
+        document: Any,
+        envelope: dict[str, Any],
+        name: Any,
+        received_s: float,
+        live: bool,
+    ) -> list[Sample]:
+        if type(document) is not dict:
+            raise BadMessage(
+                "wrong_shape",
+                f"{quoted(document)} is not a JSON object; for one bare value a topic, "
+                "set input.format to tags",
+            )
+        if name is None or self._turbine_promised:
+            name = self._turbine_in(document, envelope)
+        turbine = self.turbine_of(name)
+        if turbine is None:
+            return []
+
+        # The hot path: plain numbers under plain keys. All else takes the way below it.
+        get = document.get
+        values = {signal: v for signal, key in self._plain_keys if type(v := get(key)) is float}
+        if len(values) < len(self.fields.sources):
+            self._read_the_rest(document, turbine, values)
+        if self._quality:
+            self._apply_quality(document, self._quality, values)
+
+        stamp = get(self._time.text)
+        if stamp is None and (stamp := self._stamp_in(document, envelope)) is None:
+            # A retained sample without a time could be of any age.
+            keep = live or self.config.on_change
+            return [Sample(turbine, received_s, values, live)] if keep else []
+        return [Sample(turbine, self.time_of(stamp, received_s), values, live)]
+
+    def _read_the_rest(
+        self, document: dict[str, Any], turbine: str, values: dict[str, float]
+    ) -> None:
+        absent = []
+        for signal, source in self.fields.sources.items():
+            if signal in values:
+                continue
+            raw = source.path.find(document)
+            if raw is ABSENT:
+                absent.append(signal)
+            else:
+                values[signal] = self._checked_reading(document, source, raw)
+        if self.config.on_change:
+            self.fields.note_other_names(leaf_paths(document) if absent else ())
+        elif not values:
+            raise self._no_signals(document)
+        else:
+            for signal in absent:
+                self._note_absence(document, turbine, signal)
+
+    def _checked_reading(self, document: dict[str, Any], source: Source, raw: Any) -> float:
+        flag = source.quality.find(document) if source.quality else ABSENT
+        if flag is ABSENT or self.fields.is_good(flag):
+            return self.fields.reading(source, raw)
+        return self.fields.bad_quality(source, flag)
+
+    def _apply_quality(
+        self, document: dict[str, Any], path: FieldPath, values: dict[str, float]
+    ) -> None:
+        flag = path.find(document)
+        if flag is not ABSENT and not self.fields.is_good(flag):
+            for signal in values:
+                values[signal] = self.fields.bad_quality(self.fields.sources[signal], flag)
+
+    def _turbine_in(self, document: dict[str, Any], envelope: dict[str, Any]) -> Any:
+        for holder in (document, envelope):
+            if (name := self._turbine.find(holder)) is not ABSENT:
+                return name
+        if self._turbine_promised:
+            raise _broken_promise("turbine", self._turbine, document)
+        return document.get("turbine", envelope.get("turbine"))
+
+    def _stamp_in(self, document: dict[str, Any], envelope: dict[str, Any]) -> Any:
+        for holder in (document, envelope):
+            stamp = self._time.find(holder)
+            if (
+                stamp is ABSENT
+                and not self._time_promised
+                and (key := first_key(holder, TIME_KEYS))
+            ):
+                stamp = holder[key]
+            if stamp is None:
+                raise BadMessage("bad_time", "its time is null")
+            if stamp is not ABSENT:
+                return stamp
+        if self._time_promised:
+            raise _broken_promise("time", self._time, document)
+        self.notices.add(
+            "no_time",
+            "",
+            lambda: (
+                f"no field is named '{self._time.text}', so the time of arrival is used; "
+                "if the messages have a time, give its name in input.fields.time"
+            ),
+        )
+        return None
+
+    def _note_absence(self, document: dict[str, Any], turbine: str, signal: str) -> None:
+        def explain() -> str:
+            self.fields.note_other_names(leaf_paths(document))
+            return f"{turbine}: {self.fields.explain_absence(signal, leaf_paths(document))}"
+
+        self.notices.add("absent_field", signal, explain)
+
+    def _no_signals(self, document: dict[str, Any]) -> BadMessage:
+        key = first_key(document, _FORMAT_OF_KEY)
+        listed = next((k for k, v in document.items() if type(v) is list), None)
+        cause = self.fields.explain_absence(next(iter(self.fields.sources)), leaf_paths(document))
+        if key and key != self.config.batch:
+            cause += f"; or set input.format to {_FORMAT_OF_KEY[key]}, which it resembles"
+        elif listed:
+            cause += f"; or, if {quoted(listed)} is a list of samples, name it in input.batch"
+        return BadMessage("no_signals", f"it has none of the model's signals: {cause}")
+
+
+def _broken_promise(name: str, path: FieldPath, document: dict[str, Any]) -> BadMessage:
+    keys = ", ".join(quoted(key) for key, _ in zip(leaf_paths(document), range(8), strict=False))
+    return BadMessage(
+        f"no_{name}", f"no field is named '{path.text}' (input.fields.{name}); it has {keys}"
+    )

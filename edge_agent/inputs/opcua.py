@@ -1,0 +1,123 @@
+"""OPC UA PubSub's JSON mapping (OPC 10000-14), with values encoded as in 1.04 or 1.05."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from edge_agent.inputs.documents import ABSENT, FieldPath, items_of, load_json
+from edge_agent.inputs.problems import BadMessage, quoted
+from edge_agent.inputs.reader import Reader, Readings, Target
+from edge_agent.sample import Sample
+
+_DATA_TYPES = ("ua-data", "ua-keyframe", "ua-deltaframe", "ua-event", "ua-keepalive")
+_HEADER_KEYS = frozenset({"Payload", "DataSetWriterId", "DataSetWriterName", "MessageType"})
+_TURBINE_KEYS = ("DataSetWriterName", "PublisherId", "DataSetWriterId")
+_WRAPPER_KEYS = frozenset(
+    {
+        "Value",
+        "Body",
+        "UaType",
+        "Type",
+        "Status",
+        "StatusCode",
+        "SourceTimestamp",
+        "ServerTimestamp",
+    }
+)
+# The top two bits of a status code are its severity; from here on it is uncertain or bad.
+_UNCERTAIN = 0x4000_0000
+_STATUS_CODE_TYPE = 19
+_NULL_TIME_PREFIXES = ("0001-01-01", "1601-01-01")
+
+
+class OpcUaReader(Reader):
+    """Key frames, delta frames and keep-alives, with or without either header."""
+
+    def _read(
+        self, topic: str, place: dict[str, str], payload: bytes, received_s: float, live: bool
+    ) -> list[Sample]:
+        readings = Readings()
+        signs_of_life = []
+        for message in _data_set_messages(load_json(payload, self.config.max_depth)):
+            name = self._turbine_in(message, place)
+            sent_s = self._stamp_in(message, ("Timestamp",), received_s) or received_s
+            fields = message.get("Payload")
+            if fields is None:
+                if name is not None and (turbine := self.turbine_of(name)):
+                    signs_of_life.append(Sample(turbine, sent_s, {}, live))
+                continue
+            if type(fields) is not dict:
+                raise BadMessage("wrong_shape", f"its Payload is {quoted(fields)}, not an object")
+            for field, raw in fields.items():
+                if target := self.target_of(field, name):
+                    keys = ("SourceTimestamp", "ServerTimestamp")
+                    time_s = self._stamp_in(raw, keys, received_s) or sent_s
+                    value = self._reading(target, raw, message.get("Status"))
+                    readings.add(target, time_s, value, live)
+        return readings.samples() + signs_of_life
+
+    def _turbine_in(self, message: dict[str, Any], place: dict[str, str]) -> str | None:
+        if header := self.config.field_of("turbine").name:
+            name = FieldPath(header).find(message)
+            if name is ABSENT:
+                raise BadMessage(
+                    "no_turbine",
+                    f"its header has no '{header}' (input.fields.turbine); "
+                    f"it has {quoted(', '.join(message))}",
+                )
+        else:
+            named = (message[key] for key in _TURBINE_KEYS if key in message)
+            name = place.get("turbine") or self.config.turbine or next(named, None)
+        if type(name) is float and name.is_integer():
+            return str(int(name))
+        return name if type(name) is str else None
+
+    def _stamp_in(self, holder: Any, keys: tuple[str, ...], received_s: float) -> float | None:
+        for key in keys if type(holder) is dict else ():
+            stamp = holder.get(key)
+            if stamp and not (type(stamp) is str and stamp.startswith(_NULL_TIME_PREFIXES)):
+                return self.time_of(stamp, received_s)
+        return None
+
+    def _reading(self, target: Target, raw: Any, frame_status: Any) -> float:
+        """Unwrap a DataValue and a Variant. Only a field with no status takes its frame's."""
+        status = frame_status
+        while type(raw) is dict and not _WRAPPER_KEYS.isdisjoint(raw):
+            value = raw.get("Value", raw.get("Body"))
+            # A Variant has no status: a bad one is sent in place of its value.
+            if raw.get("UaType", raw.get("Type")) == _STATUS_CODE_TYPE:
+                return self.fields.bad_quality(target.source, value)
+            status = raw.get("Status", raw.get("StatusCode", status))
+            raw = value
+        if type(raw) is dict and "Code" in raw:
+            status = raw
+        if not _is_good(status):
+            return self.fields.bad_quality(target.source, status)
+        return math.nan if raw == {} else self.fields.reading(target.source, raw)
+
+
+def _data_set_messages(document: Any) -> Iterator[dict[str, Any]]:
+    """Each with the network message's header merged in, and its fields under `Payload`."""
+    for outer in items_of(document) if type(document) is list else [document]:
+        _require_object(outer)
+        if outer.get("MessageType", "ua-data") not in _DATA_TYPES:
+            continue
+        inner = outer.get("Messages", outer)
+        header = {key: outer[key] for key in ("PublisherId", "WriterGroupName") if key in outer}
+        for message in items_of(inner) if type(inner) is list else [inner]:
+            _require_object(message)
+            has_header = not _HEADER_KEYS.isdisjoint(message)
+            yield header | (message if has_header else {"Payload": message})
+
+
+def _require_object(message: Any) -> None:
+    if type(message) is not dict:
+        raise BadMessage("wrong_shape", f"{quoted(message)} is not an OPC UA PubSub JSON message")
+
+
+def _is_good(status: Any) -> bool:
+    if type(status) is dict:
+        status = status.get("Code", status.get("Symbol"))
+    if type(status) is str:
+        return status.startswith("Good")
+    return status is None or (type(status) is float and 0 <= status < _UNCERTAIN)

@@ -1,0 +1,181 @@
+"""What the readers of all formats share: finding the turbine, the signal and the time."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from edge_agent.inputs.config import InputConfig
+from edge_agent.inputs.fields import FieldMap, Source
+from edge_agent.inputs.names import MAX_NAME_CHARS, turbine_name_fault
+from edge_agent.inputs.problems import BadMessage, Notices, quoted
+from edge_agent.sample import Sample
+from edge_agent.signals import Signal
+from edge_agent.timestamps import find_zone, parse_time
+
+_MAX_CACHED = 20_000
+
+
+class Lapse(NamedTuple):
+    """The sender has died or lost messages: values received before then no longer hold."""
+
+    turbine: str
+    signals: tuple[str, ...]
+    received_before_s: float
+
+
+class Target(NamedTuple):
+    turbine: str
+    source: Source
+
+
+class Reader:
+    """Turns one format's messages into what they say, which may be only a few changed values."""
+
+    def __init__(self, config: InputConfig, signals: Sequence[Signal], notices: Notices) -> None:
+        self.config = config
+        self.notices = notices
+        self.topic_pattern = config.topic_pattern
+        self._zone = find_zone(config.timezone) if config.timezone else config.site_settings.zone
+        self._topics: dict[str, dict[str, str] | None] = {}
+        self._turbines: dict[str, str | None] = {}
+        self.select(signals)
+
+    @property
+    def subscriptions(self) -> list[str]:
+        return [self.topic_pattern.filter]
+
+    def select(self, signals: Sequence[Signal]) -> None:
+        self.fields = FieldMap(self.config, signals, self.notices)
+        self._targets: dict[tuple[str, str | None], Target | None] = {}
+
+    def read(
+        self, topic: str, payload: bytes, received_s: float, retained: bool
+    ) -> Sequence[Sample | Lapse]:
+        """In time order for each turbine. Raises only `BadMessage`."""
+        try:
+            place = self._topics[topic]
+        except KeyError:
+            place = self.topic_pattern.match(topic)
+            if len(topic) <= MAX_NAME_CHARS:
+                _remember(self._topics, topic, place)
+        if place is None:
+            return self._off_topic(topic)
+        if len(payload) > self.config.max_payload_bytes:
+            raise self._too_large(payload)
+        # An empty payload only deletes a retained message.
+        return self._read(topic, place, payload, received_s, not retained) if payload else []
+
+    def _read(
+        self, topic: str, place: dict[str, str], payload: bytes, received_s: float, live: bool
+    ) -> Sequence[Sample | Lapse]:
+        """`place` is what the topic gives for the placeholders."""
+        raise NotImplementedError
+
+    # Only a format with sessions has anything to do in the next five.
+
+    def tick(self, now_s: float) -> list[Lapse]:
+        return []
+
+    def connected(self) -> None:
+        pass
+
+    def take_requests(self) -> list[tuple[str, bytes]]:
+        return []
+
+    def snapshot(self) -> Any:
+        return None
+
+    def restore(self, state: Any) -> None:
+        pass
+
+    def turbine_of(self, name: Any) -> str | None:
+        """Our name for what the sender calls a turbine; None if it is another agent's."""
+        if type(name) is not str:
+            name = _as_name(name)
+        try:
+            return self._turbines[name]
+        except KeyError:
+            turbine = self.config.rename.get(name, name)
+        if self.config.turbines and turbine not in self.config.turbines:
+            if len(name) <= MAX_NAME_CHARS:
+                _remember(self._turbines, name, None)
+            return None
+        if fault := turbine_name_fault(turbine):
+            raise BadMessage(
+                "bad_turbine",
+                f"{quoted(name)} cannot name a turbine: {fault}; give it another in input.rename",
+            )
+        _remember(self._turbines, name, turbine)
+        return turbine
+
+    def target_of(self, name: str, turbine: str | None) -> Target | None:
+        """The turbine and signal of a tag, if wanted. `turbine` is what the rest suggests."""
+        try:
+            return self._targets[name, turbine]
+        except KeyError:
+            if len(name) + len(turbine or "") > MAX_NAME_CHARS:
+                return None
+        pattern = self.config.tag_pattern
+        parts = (pattern and pattern.match(name)) or {}
+        tag = parts.get("tag", name)
+        source = self.fields.by_name.get(tag) or self.fields.by_name.get(name)
+        target = None
+        if source is None:
+            self.fields.note_other_names([tag])
+        elif ours := self.turbine_of(parts.get("turbine", turbine)):
+            target = Target(ours, source)
+        _remember(self._targets, (name, turbine), target)
+        return target
+
+    def time_of(self, raw: Any, received_s: float) -> float:
+        try:
+            return parse_time(raw, self._zone, near_s=received_s)
+        except (ValueError, OverflowError) as error:
+            raise BadMessage("bad_time", str(error)) from None
+
+    def _off_topic(self, topic: str) -> list[Sample]:
+        pattern = self.config.topic_pattern.text
+        self.notices.add(
+            "other_topic", "", lambda: f"{quoted(topic)} does not fit input.topic '{pattern}'"
+        )
+        return []
+
+    def _too_large(self, payload: bytes) -> BadMessage:
+        return BadMessage(
+            "too_large",
+            f"it has {len(payload):,} bytes, and input.max_payload_bytes is "
+            f"{self.config.max_payload_bytes:,}",
+        )
+
+
+class Readings:
+    """Gathers one message's single values into a sample for each turbine and time."""
+
+    def __init__(self) -> None:
+        self._groups: dict[tuple[float, str, bool], dict[str, float]] = {}
+
+    def add(self, target: Target, time_s: float, value: float, live: bool) -> None:
+        self._groups.setdefault((time_s, target.turbine, live), {})[target.source.signal] = value
+
+    def samples(self) -> list[Sample]:
+        return [
+            Sample(turbine, time_s, values, live)
+            for (time_s, turbine, live), values in sorted(self._groups.items())
+        ]
+
+
+def _as_name(raw: Any) -> str:
+    if type(raw) is float and raw.is_integer():
+        return str(int(raw))
+    if raw is None:
+        raise BadMessage(
+            "no_turbine",
+            "nothing names its turbine; put {turbine} in input.topic or input.tag, name the "
+            "field in input.fields.turbine, or set input.turbine",
+        )
+    raise BadMessage("bad_turbine", f"{quoted(raw)} is neither a name nor a turbine's number")
+
+
+def _remember(cache: dict[Any, Any], key: Any, value: Any) -> None:
+    if len(cache) >= _MAX_CACHED:
+        cache.clear()
+    cache[key] = value

@@ -1,0 +1,63 @@
+"""Single tags: one a topic, or many in the list of Kepware's IoT Gateway."""
+
+from typing import Any
+
+from edge_agent.inputs.documents import items_of, load_json
+from edge_agent.inputs.fields import first_key
+from edge_agent.inputs.json_objects import TIME_KEYS
+from edge_agent.inputs.problems import BadMessage, quoted
+from edge_agent.inputs.reader import Reader, Readings
+from edge_agent.sample import Sample
+
+_STAMP_KEYS = ("t", *TIME_KEYS)
+# Kepware's standard template says `id`; its advanced one lets the user choose.
+_NAME_KEYS = ("id", "tagname", "tag", "name")
+
+
+class TagReader(Reader):
+    """A bare value such as `8.6`, or an object with a value and perhaps a time and a quality."""
+
+    def _read(
+        self, topic: str, place: dict[str, str], payload: bytes, received_s: float, live: bool
+    ) -> list[Sample]:
+        target = self.target_of(place["tag"], place.get("turbine") or self.config.turbine)
+        if target is None:
+            return []
+        raw: Any = payload.decode("utf-8-sig", errors="replace").strip(' \t\r\n\0"')
+        time_s = received_s
+        if raw.startswith("{"):
+            raw = load_json(payload, self.config.max_depth)
+            if isinstance(raw, dict) and (key := first_key(raw, _STAMP_KEYS)):
+                time_s = self.time_of(raw[key], received_s)
+        values = {target.source.signal: self.fields.reading(target.source, raw)}
+        return [Sample(target.turbine, time_s, values, live)]
+
+
+class KepwareReader(Reader):
+    """`{"timestamp": ms, "values": [{"id": "Channel.Device.Tag", "v": 1, "q": true, "t": ms}]}`"""
+
+    def _read(
+        self, topic: str, place: dict[str, str], payload: bytes, received_s: float, live: bool
+    ) -> list[Sample]:
+        document = load_json(payload, self.config.max_depth)
+        envelope = document if type(document) is dict else {"values": document}
+        if type(envelope.get("values")) is not list:
+            raise BadMessage(
+                "wrong_shape", f"{quoted(payload)} has no list 'values', as Kepware's messages do"
+            )
+        turbine = place.get("turbine") or self.config.turbine
+        readings = Readings()
+        for entry in items_of(envelope["values"]):
+            key = first_key(entry, _NAME_KEYS) if type(entry) is dict else None
+            if key is None or type(entry[key]) is not str:
+                raise BadMessage("wrong_shape", f"the entry {quoted(entry)} has no tag name 'id'")
+            if target := self.target_of(entry[key], turbine):
+                time_s = self._time_in(entry, envelope, received_s)
+                readings.add(target, time_s, self.fields.reading(target.source, entry), live)
+        return readings.samples()
+
+    def _time_in(self, entry: dict[str, Any], envelope: dict[str, Any], received_s: float) -> float:
+        # A tag that has never been read is stamped 0.
+        key = first_key(entry, _STAMP_KEYS)
+        stamp = (key and entry[key]) or envelope.get("timestamp")
+        return self.time_of(stamp, received_s) if stamp else received_s
