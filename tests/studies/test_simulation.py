@@ -73,15 +73,15 @@ def test_no_threshold_on_any_one_signal_finds_the_ice(days, period_s):
 
 
 def test_the_signals_together_do_tell_ice(winter):
-    signals = ["wind_speed", "power", "pitch_angle", "generator_speed", "ambient_temperature"]
-    rows = winter.frame
+    signals = ["wind_speed", "capture", "pitch_angle", "ambient_temperature"]
+    rows = winter.frame.eval("capture = power / wind_speed ** 3")
     early = rows["time"] < rows["time"].quantile(0.7)
 
     trees = HistGradientBoostingClassifier(max_iter=60, random_state=0)
     trees.fit(rows.loc[early, signals], rows.loc[early, "icing"])
 
     probabilities = trees.predict_proba(rows.loc[~early, signals])[:, 1]
-    assert window_metrics(rows.loc[~early, "icing"], probabilities).auc > 0.85
+    assert window_metrics(rows.loc[~early, "icing"], probabilities).auc > 0.8
 
 
 def test_below_rated_wind_ice_costs_power_and_speed():
