@@ -19,6 +19,17 @@ class DataQuality:
 
 
 @dataclass(frozen=True)
+class ColumnUse:
+    """What a file's column or tag was taken for, and in which unit."""
+
+    name: str
+    column: str
+    unit: str = ""
+    # False if the unit is the canonical one for want of any statement.
+    unit_stated: bool = False
+
+
+@dataclass(frozen=True)
 class History:
     """`frame` has `time` (UTC), `turbine` (text) and one float column a signal, NaN if missing.
 
@@ -33,6 +44,8 @@ class History:
     rated_power_kw: float | None = None
     quality: DataQuality = field(default_factory=DataQuality)
     sources: tuple[str, ...] = ()
+    columns: tuple[ColumnUse, ...] = ()
+    unused_columns: tuple[str, ...] = ()
 
     @property
     def signal_names(self) -> tuple[str, ...]:

@@ -1,0 +1,82 @@
+"""Show how SCADA files are understood, and whether they are enough to train.
+
+Lists the columns and units, the period and span, each turbine's gaps and warm and cold hours, and
+the values that were dropped and why. Every other command reads files in the same way.
+
+  rimewatch inspect exports/
+  rimewatch inspect scada.csv --write-site SITE.yaml
+  rimewatch inspect scada.csv --site SITE.yaml --csv clean.csv
+"""
+
+import argparse
+import json
+import logging
+from pathlib import Path
+
+from edge_agent.errors import InputError
+from edge_agent.signals import CANONICAL, LABEL
+from edge_agent.site import load_site
+from rimewatch.commands._arguments import add_history_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_history_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON instead of text")
+    parser.add_argument(
+        "--csv", type=Path, metavar="CLEAN.csv", help="write the data in canonical columns"
+    )
+    parser.add_argument(
+        "--write-site", type=Path, metavar="SITE.yaml", help="write a starter SITE.yaml"
+    )
+    parser.add_argument(
+        "--all-columns",
+        action="store_true",
+        help="also read the further numeric columns, under their own names",
+    )
+    parser.add_argument(
+        "--labels",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="iced or normal periods, a label a row, or a status log; may be repeated",
+    )
+    parser.add_argument(
+        "--label-pattern", metavar="REGEX", help="the status log's messages that mean ice"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from training.csv_output import replacing, write_csv
+    from training.history import inspection
+    from training.history.labels import LabelOptions, apply_labels
+    from training.history.reading import read_history, require_signals
+
+    site = load_site(args.site)
+    options = LabelOptions(pattern=args.label_pattern)
+    if args.write_site and args.write_site.exists():
+        raise InputError(f"{args.write_site}: exists already; remove it or choose another name")
+    # The report tells all that the reader would log.
+    logging.getLogger("training.history.ledger").setLevel(logging.WARNING)
+    signals = None if args.all_columns else {*CANONICAL, *site.columns}
+    history = read_history(args.data, site, signals=signals)
+    history = apply_labels(history, args.labels, site, options)
+    if args.csv:
+        _refuse_to_replace_input(args.csv, [*history.sources, *args.labels, args.site])
+    if args.write_site:
+        with replacing(args.write_site) as file:
+            file.write(inspection.starter_site(history, site).encode())
+    if history.physical and LABEL not in history.signal_names:
+        require_signals(history)
+    if args.csv:
+        write_csv(args.csv, history.frame)
+    summary = inspection.summarise(history)
+    print(json.dumps(summary, indent=2) if args.json else inspection.as_text(summary))
+
+
+def _refuse_to_replace_input(out: Path, inputs: list[str | Path | None]) -> None:
+    files = [Path(name) for name in inputs if name]
+    # A file inside an archive is named as if the archive were its folder.
+    files += [parent for file in files for parent in file.parents]
+    if out.is_file() and any(file.is_file() and out.samefile(file) for file in files):
+        raise InputError(f"{out}: is one of the files being read; choose another name for --csv")

@@ -1,0 +1,239 @@
+"""Label files as intervals: lists of iced or normal periods, status logs, and a label a row."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from edge_agent.errors import InputError
+from edge_agent.signals import LABEL
+from edge_agent.site import Site
+from training.history import names
+from training.history.cells import as_text, distinct_names, matches
+from training.history.columns import Columns
+from training.history.combining import usual_step_s
+from training.history.files.table import Cells, Table
+from training.history.ledger import Ledger, UnrelatedFile, listed, quoted, site_lines
+from training.history.numbers import NumberReader
+from training.history.rows import find_clock, in_utc, read_times, read_turbines, whole_rows
+from training.history.stamps import DAY_S, read_stamps
+
+# Speaks of ice, but not of its end, its absence, or the equipment that deals with it.
+ICE_MESSAGES = (
+    r"^(?!.*(reset|clear|\bno\b|\bnot\b|\bkein|free|frei|\bok\b|\bend|test|de-?\s?ic|anti|heat"
+    r"|heiz|d[ée]givr|fault|defe[ck]t|error|fehler|possible|risk))"
+    r".*(\bic(e|ed|ing)\b|vereis|\beis(ansatz|erkennung)?\b|givr|结冰|覆冰)"
+)
+_NORMAL_IN_NAME = re.compile(
+    r"(?<![a-z])(normal|clean|healthy|ice[ _-]?free|(no|non|not)[ _-]?ic(e|ing))|eisfrei|正常"
+)
+_ICED_IN_NAME = re.compile(r"(?<![a-z])(ic(e|ing)|failure|fault|abnormal)|结冰")
+_LABEL_COLUMN: names.Vocabulary = {LABEL: names.SIGNALS[LABEL]}
+# An end that lies before the next row's stamp, whatever the rounding.
+_INSTANT_S = 1e-3
+
+
+@dataclass(frozen=True)
+class LabelFile:
+    """`intervals` has `start_s`, `end_s` (both included), `label`, and maybe `turbine`."""
+
+    table: Table
+    intervals: pd.DataFrame
+    # For a status log, the time that it covers, in which no ice was logged; in the same columns.
+    covered: pd.DataFrame | None = None
+
+
+def read_label_file(table: Table, site: Site, pattern: str | None, ledger: Ledger) -> LabelFile:
+    return _LabelReader(table, site, pattern, ledger).read()
+
+
+class _LabelReader:
+    def __init__(self, table: Table, site: Site, pattern: str | None, ledger: Ledger) -> None:
+        self.table, self.site, self.pattern, self.ledger = table, site, pattern, ledger
+        self.columns = Columns(table.headings, site, table.place)
+        vocabularies = {**dict.fromkeys(names.INTERVAL, names.INTERVAL), LABEL: _LABEL_COLUMN}
+        vocabularies |= {"turbine": names.MOMENT, **dict.fromkeys(names.LOGGED, names.LOGGED)}
+        roles = {role: self.columns.take_role(role, known) for role, known in vocabularies.items()}
+        self.roles = {role: position for role, position in roles.items() if position is not None}
+
+    def read(self) -> LabelFile:
+        has_intervals = "start" in self.roles and "end" in self.roles
+        if not has_intervals and not {LABEL, "message", "state"} & set(self.roles):
+            raise self._unrelated()
+        cells, rows = self._intervals() if has_intervals else self._moments()
+        labels = self._labels(cells)
+        if labels is not None:
+            rows["label"] = labels
+            if not has_intervals:
+                rows["end_s"] = self._ends_of_rows(rows)
+            return LabelFile(self.table, self._checked(rows[rows["label"].notna()], cells))
+        if text := next((role for role in ("message", "state") if role in self.roles), None):
+            return self._read_log(rows, cells, self.roles[text])
+        return LabelFile(self.table, self._checked(rows.assign(label=self._label_in_name()), cells))
+
+    def _intervals(self) -> tuple[Cells, pd.DataFrame]:
+        cells = self.table.load(self.roles.values())
+        positions = [self.roles["start"], self.roles["end"]]
+        self._refuse_any(
+            cells.surplus > 0, cells, "has more fields than the header; quote its text"
+        )
+        filled = [matches(as_text(column), ".") for column in cells.columns.values()]
+        is_footer = ~matches(as_text(cells.columns[positions[0]]), r"\d") & (np.sum(filled, 0) <= 1)
+        cells = cells.where(~(is_footer & ~matches(as_text(cells.columns[positions[1]]), r"\d")))
+        # Read as one column, so that either can show which number is the day.
+        both = pa.chunked_array(
+            [c for p in positions for c in as_text(cells.columns[p]).chunks], pa.string()
+        )
+        stamps = read_stamps(both, self.site.date_order, self.table.place)
+        is_open = np.append(
+            np.zeros(len(cells), bool), matches(both[len(cells) :], "^(-*|nat|nan)$")
+        )
+        if (unreadable := np.isnan(stamps.seconds) & ~is_open).any():
+            at = int(np.argmax(unreadable))
+            raise InputError(
+                f"{self.table.place}, line {cells.lines[at % len(cells)]}: {quoted(both[at])} is "
+                "not a date and time; write it as 2015-01-30 03:30"
+            )
+        if len(cells) and not matches(both, r":|^\d{9}|^\d{5}[.,]\d+$").any():
+            stamps.seconds[len(cells) :] += DAY_S - _INSTANT_S
+            self.ledger.note(
+                "has dates without times; each last day counts whole.", self.table.place
+            )
+        # Each time is a stream of its own: in a repeated hour, the first reading is taken.
+        times_s = in_utc(
+            stamps, self.table, positions, np.arange(len(both)), self.site, self.ledger
+        )
+        skipped = (np.isnan(times_s) & ~is_open).reshape(2, -1).any(axis=0)
+        self._refuse_any(skipped, cells, "has a time that daylight saving skips; check `timezone`")
+        start_s, end_s = times_s.reshape(2, -1)
+        return cells, self._with_turbines(pd.DataFrame({"start_s": start_s, "end_s": end_s}), cells)
+
+    def _moments(self) -> tuple[Cells, pd.DataFrame]:
+        if "start" in self.roles:
+            self.columns.assigned["time"] = self.roles["start"]
+        clock = find_clock(self.table, self.columns)
+        cells = self.table.load([*clock.positions, *self.roles.values()])
+        cells = whole_rows(self.table, cells, clock, self.ledger)
+        rows = self._with_turbines(pd.DataFrame(index=range(len(cells))), cells)
+        streams = self._streams(rows)
+        rows["start_s"] = read_times(self.table, cells, clock, streams, self.site, self.ledger)
+        if clock.marks_end and LABEL in self.roles:
+            rows["start_s"] -= usual_step_s(np.unique(rows["start_s"].dropna()))
+        known = rows["start_s"].notna().to_numpy()
+        return cells.where(known), rows[known].reset_index(drop=True).assign(end_s=np.nan)
+
+    def _with_turbines(self, rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
+        if "turbine" not in self.roles:
+            return rows
+        codes, turbines = read_turbines(self.table, cells, self.roles["turbine"])
+        return rows.assign(turbine=np.array(turbines, object)[codes])
+
+    def _labels(self, cells: Cells) -> NDArray[np.float64] | None:
+        """From a label column, or from a column of states if all of them say iced or normal."""
+        role = LABEL if LABEL in self.roles else "state"
+        if role not in self.roles or (role == "state" and "message" in self.roles and self.pattern):
+            return None
+        column, name = cells.columns[self.roles[role]], self.table.headings[self.roles[role]].name
+        numbers = NumberReader([column], self.site.decimal, self.table.place).read(column, name)
+        is_odd = numbers.unreadable | ~(
+            np.isin(numbers.values, (-1, 0, 1)) | np.isnan(numbers.values)
+        )
+        if role == "state":
+            is_worded = not matches(as_text(column), r"\d|^(on|off|fault|ok|)$").any()
+            return numbers.values if is_worded and not is_odd.any() else None
+        if is_odd.any():
+            row = int(np.argmax(is_odd))
+            raise InputError(
+                f"{self.table.place}, line {cells.lines[row]}: {quoted(column[row])} in column "
+                f"{quoted(name)} is not a label; write 1 or iced, 0 or normal, or leave it empty"
+            )
+        return np.where(numbers.values < 0, np.nan, numbers.values)
+
+    def _ends_of_rows(self, rows: pd.DataFrame) -> pd.Series:
+        """A row's label holds for the file's own period, which may be longer than the data's."""
+        step_s = (
+            rows["start_s"]
+            .groupby(self._streams(rows))
+            .transform(lambda times_s: usual_step_s(np.sort(times_s)))
+        )
+        return rows["start_s"] + np.maximum(step_s - _INSTANT_S, 0)
+
+    def _read_log(self, rows: pd.DataFrame, cells: Cells, position: int) -> LabelFile:
+        codes, messages = distinct_names(cells.columns[position])
+        search = re.compile(self.pattern or ICE_MESSAGES, re.IGNORECASE).search
+        is_ice = np.array([bool(search(message[:500])) for message in messages], bool)
+        chosen = [message for message, match in zip(messages, is_ice, strict=True) if match]
+        if chosen:
+            self.ledger.note(f"these messages count as ice: {listed(chosen)}.", self.table.place)
+        others = [m for m in messages if m not in chosen and re.search(r"\bic(e|ing)", m, re.I)]
+        if others or not chosen:
+            self.ledger.note(
+                f"these do not match the message pattern: {listed(others or messages)}.",
+                self.table.place,
+            )
+        streams = self._streams(rows)
+        covered = (
+            rows.assign(end_s=rows[["start_s", "end_s"]].max(axis=1))
+            .groupby(streams)
+            .agg(
+                {"start_s": "min", "end_s": "max"}
+                | ({"turbine": "first"} if "turbine" in rows else {})
+            )
+        )
+        rows["end_s"] = rows["end_s"].fillna(
+            rows["start_s"].groupby(streams).transform(_until_next)
+        )
+        iced = self._checked(rows[is_ice[codes]].assign(label=1.0), cells)
+        return LabelFile(self.table, iced, covered.assign(label=0.0))
+
+    def _label_in_name(self) -> float:
+        if self.pattern:
+            self.ledger.note("has no message column, so the pattern is not used.", self.table.place)
+        name = re.sub(
+            r"(?<=[a-z])(?=[A-Z])", " ", self.table.sheet or self.table.source.stem
+        ).lower()
+        # The later word decides, as in `icing_normal` and `normal_farm_iced`.
+        last_normal = max((m.end() for m in _NORMAL_IN_NAME.finditer(name)), default=0)
+        last_iced = max((m.end() for m in _ICED_IN_NAME.finditer(name)), default=0)
+        is_normal = last_normal > 0 and last_normal >= last_iced
+        kind = "normal, as its name says" if is_normal else "iced"
+        self.ledger.note(f"its periods are taken as {kind}.", self.table.place)
+        return float(not is_normal)
+
+    def _checked(self, rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
+        faults = {
+            "has no end; add one": rows["end_s"].isna(),
+            "ends before it starts; correct it": rows["end_s"] < rows["start_s"],
+        }
+        if "turbine" in rows:
+            faults["names no turbine; add it"] = rows["turbine"] == ""
+        for fault, is_faulty in faults.items():
+            self._refuse_any(is_faulty.reindex(range(len(cells)), fill_value=False), cells, fault)
+        return rows
+
+    def _refuse_any(self, is_faulty: NDArray[np.bool_], cells: Cells, fault: str) -> None:
+        if np.any(is_faulty):
+            raise InputError(
+                f"{self.table.place}, line {cells.lines[np.argmax(is_faulty)]}: {fault}"
+            )
+
+    @staticmethod
+    def _streams(rows: pd.DataFrame) -> NDArray[np.integer]:
+        return pd.factorize(rows["turbine"])[0] if "turbine" in rows else np.zeros(len(rows), int)
+
+    def _unrelated(self) -> UnrelatedFile:
+        present = listed(heading.name for heading in self.table.headings)
+        return UnrelatedFile(
+            f"{self.table.place}: neither startTime and endTime nor a time with icing or a message "
+            f"among {present}. " + site_lines("columns:\n  start: ITS NAME\n  end: ITS NAME")
+        )
+
+
+def _until_next(starts_s: pd.Series) -> NDArray[np.float64]:
+    """An entry without an end is a state, which holds until the turbine's next entry."""
+    moments_s = np.unique(starts_s)
+    following = np.minimum(np.searchsorted(moments_s, starts_s, "right"), len(moments_s) - 1)
+    return np.maximum(moments_s[following] - _INSTANT_S, starts_s.to_numpy())

@@ -1,0 +1,87 @@
+"""What reading drops and assumes, and how its errors are worded."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+
+import yaml
+
+from edge_agent.errors import InputError
+from training.history.table import DataQuality
+
+log = logging.getLogger(__name__)
+
+
+class UnrelatedFile(InputError):
+    """Not the kind of table that is sought: an error for a named file, skipped in a folder."""
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.rows_read = 0
+        self._dropped: Counter[str] = Counter()
+        self._places_by_note: dict[str, list[str]] = {}
+
+    def drop(self, reason: str, count: int) -> None:
+        if count:
+            self._dropped[reason] += int(count)
+
+    def note(self, sentence: str, place: str = "") -> None:
+        """The same sentence about many files is told once."""
+        places = self._places_by_note.setdefault(sentence, [])
+        if place and place not in places[-1:]:
+            places.append(place)
+
+    def notes(self) -> tuple[str, ...]:
+        return tuple(printable(_placed(*entry)) for entry in self._places_by_note.items())
+
+    def close(self) -> DataQuality:
+        """Log the account and return it."""
+        notes = self.notes()
+        for reason, count in self._dropped.items():
+            log.info("Dropped %s: %s", printable(reason), f"{count:,}")
+        for note in notes:
+            log.info("%s", note)
+        return DataQuality(self.rows_read, dict(self._dropped), notes)
+
+
+def _placed(sentence: str, places: list[str]) -> str:
+    if not places:
+        return sentence
+    others = f" and {len(places) - 1} more" if len(places) > 1 else ""
+    return f"{places[0]}{others}: {sentence}"
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with the characters that a terminal would act on spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def quoted(text: object) -> str:
+    shown = str(text)
+    return f"'{printable(shown[:80])}{'...' * (len(shown) > 80)}'"
+
+
+def listed(texts: Iterable[object], most: int = 12) -> str:
+    everything = list(texts)
+    rest = f" and {len(everything) - most} more" if len(everything) > most else ""
+    return ", ".join(map(quoted, everything[:most])) + rest
+
+
+def yaml_text(text: str) -> str:
+    """`text` as one YAML scalar on one line, in quotes only if it needs them."""
+    style = None if text.isprintable() else '"'
+    dumped = yaml.safe_dump(
+        [text], default_flow_style=True, default_style=style, allow_unicode=True, width=2**30
+    )
+    return dumped.strip()[1:-1]
+
+
+def site_lines(*choices: str) -> str:
+    """The end of an error message: the lines of SITE.yaml that settle it, one choice each."""
+    indented = ("\n".join(f"  {line}" for line in choice.split("\n")) for choice in choices)
+    return "Put this in SITE.yaml and pass it with --site:\n" + "\nor\n".join(indented)
+
+
+def column_line(name: str, column: str) -> str:
+    return f"columns:\n  {name}: {yaml_text(column)}"

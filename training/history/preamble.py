@@ -1,0 +1,69 @@
+"""What a file says of itself above its header, and in its name."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import PurePosixPath
+
+from training.history.names import TURBINE, plain
+
+_ZONE_KEYS = re.compile("timezone|tz|zeitzone|fuseau(horaire)?|时区|utcoffset")
+_PERIOD_END = re.compile(
+    r"end of (the |each )?(\S+ )?(period|interval)|(period|interval)[ _-]?end(ing)?\b(?!\W*\d)"
+    r"|(intervall|perioden)ende(?!\W*\d)|ende des intervalls|fin de (la )?période(?!\W*\d)",
+    re.IGNORECASE,
+)
+_MONTH = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    "|o[ck]t(ober)?|nov(ember)?|de[cz](ember)?"
+)
+_DATE = re.compile(
+    r"(?<![^\W_])((\d\d[-.]){0,2}(199|20[0-4])\d([-_.]?[01]\d([-_.]?[0-3]\d)?|[-_]?[qh][1-4])?"
+    rf"|{_MONTH})(?![^\W_])",
+    re.IGNORECASE,
+)
+_FILLER = re.compile(
+    r"(?<![^\W_])(turbine[ _-]data|data|daten|scada|export|history|report|status|log|\d+[ _-]?min"
+    r"|(part|sheet|tabelle|feuil|labels?|v)[ _-]?\d*|(failure|normal)(info)?|ic(e|ed|ing)"
+    r"|intervals|periods|events|copy)(?![^\W_])|\(\d+\)",
+    re.IGNORECASE,
+)
+_EDGES = " _-.,"
+
+
+def stated_turbine(preamble: Iterable[str]) -> str | None:
+    return next((v for key, v in _statements(preamble) if re.fullmatch(TURBINE[0], key)), None)
+
+
+def stated_zone(preamble: Iterable[str]) -> str | None:
+    lines = list(preamble)
+    zone = next((value for key, value in _statements(lines) if _ZONE_KEYS.fullmatch(key)), None)
+    sentence = re.search(r"times?(?:tamps)? (?:are )?in (\S+(?: time)?)", "\n".join(lines), re.I)
+    return zone or (sentence[1].rstrip(".,;)") if sentence else None)
+
+
+def says_period_end(texts: Iterable[str]) -> bool:
+    return any(map(_PERIOD_END.search, texts))
+
+
+def turbine_in_name(name: str) -> str | None:
+    """A file's or sheet's name without dates and filler: `scada_T01_2020-03` gives `T01`."""
+    for part in _DATE.sub("\0", name).split("\0"):
+        rest = _FILLER.sub("", part).strip(_EDGES)
+        if re.fullmatch(TURBINE[0] + "|t", plain(rest)):
+            return name  # what looked like a year is the number in `WTG_2001`
+        if rest:
+            return rest
+    return None
+
+
+def turbine_in_path(path: PurePosixPath, stem: str) -> str | None:
+    """The file's name, or for `T01/2020.csv` its folder's, if that ends in a number."""
+    folder = turbine_in_name(path.parent.name.removesuffix(".zip")) or ""
+    is_numbered = re.fullmatch(r"[^\W\d_]{0,12}[ _-]?\d{1,6}", folder)
+    return turbine_in_name(stem) or (folder if is_numbered else None)
+
+
+def _statements(preamble: Iterable[str]) -> Iterator[tuple[str, str]]:
+    for line in preamble:
+        if statement := re.match(r"([^:：=\t]{1,40})[:：=\t]\s*([^\t]+)", line):
+            yield plain(statement[1]), statement[2].strip(' ,;"')
