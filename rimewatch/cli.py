@@ -35,7 +35,7 @@ _EXTRA_OF_MODULE = (
         ("torch", "onnx", "pandas", "pyarrow", "openpyxl", "sklearn", "scipy", "matplotlib"),
         "train",
     )
-    | dict.fromkeys(("optuna", "rich"), "train")
+    | dict.fromkeys(("optuna", "rich", "jinja2", "markupsafe"), "train")
 )
 _EPILOG = """\
 Start with `rimewatch demo`. With your own data: inspect, train, export, detect, agent.

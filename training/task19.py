@@ -130,6 +130,11 @@ def task19_labels(curve: Task19Curve, track: Track) -> NDArray[np.int8]:
     return _classes(evidence, events)
 
 
+def task19_shortfall_kw(curve: Task19Curve, track: Track) -> NDArray[np.float64]:
+    """Median less measured power: the method's loss, when summed over classes a and b."""
+    return np.interp(_standard_wind_ms(track), WIND_GRID_MS, curve.median_kw) - track.column(POWER)
+
+
 def label_history(history: History) -> History:
     """Set `icing`: 1 in class a, 0 in other production, and missing where power cannot tell.
 

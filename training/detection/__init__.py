@@ -1,0 +1,1 @@
+"""Icing in recorded data: what the agent would have decided, and the energy that was lost."""

@@ -1,0 +1,157 @@
+"""Energy lost to ice, by event and by turbine and month.
+
+An event runs from the onset of the shortfall that raised an alarm until that alarm clears. Its loss
+is the shortfall against the reference curve, leaving out steps that were curtailed or misread.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from edge_agent.core.evidence import DEFICIT
+from edge_agent.model.manifest import Manifest
+from training.detection.backtest import AlarmSpan
+from training.detection.steps import step_start_s
+from training.task19 import IceClass
+
+# An onset is not sought beyond a longer stretch that could not be judged.
+LONGEST_PAUSE_S = 3_600.0
+LOSS_COLUMNS = ("energy_loss_kwh", "running_loss_kwh", "standstill_loss_kwh")
+EVENT_COLUMNS = (
+    *("turbine", "start", "end", "duration_h", "ongoing", "onset"),
+    *LOSS_COLUMNS,
+    *("power_ratio", "mean_temperature_c", "max_probability", "id", "reason", "end_reason"),
+)
+
+
+def add_losses(manifest: Manifest, steps: pd.DataFrame, alarms: Sequence[AlarmSpan]) -> None:
+    """Add the columns `event` (an index into `alarms`, or -1) and `LOSS_COLUMNS` to `steps`."""
+    event = _event_numbers(manifest, steps, alarms)
+    judged = steps["probability"].notna().to_numpy()
+    shortfall_kw = np.nan_to_num(steps["expected_kw"] - steps["power_kw"]).astype(np.float64)
+    running_kw = _net_of_surplus(shortfall_kw * (judged & (event >= 0)), event)
+    # The core counts a loss without judging the step only where the rotor stands or idles.
+    standstill_kw = np.nan_to_num(steps["power_loss_kw"]).astype(np.float64) * ~judged
+    step_h = manifest.period_s / 3600 if measures_loss(manifest) else np.nan
+    steps["event"] = event
+    steps["energy_loss_kwh"] = (running_kw + standstill_kw) * step_h
+    steps["running_loss_kwh"] = running_kw * step_h
+    steps["standstill_loss_kwh"] = standstill_kw * step_h
+
+
+def measures_loss(manifest: Manifest) -> bool:
+    return manifest.task == "detect" and manifest.fleet_curve is not None
+
+
+def can_ice(manifest: Manifest, steps: pd.DataFrame) -> pd.Series:
+    """Steps not known to be above the cold gate, which is all of them for a model without one."""
+    gate_c = manifest.alarm.cold_gate_c
+    return ~(steps["temperature_c"] > (np.inf if gate_c is None else gate_c))
+
+
+def event_table(
+    manifest: Manifest, steps: pd.DataFrame, alarms: Sequence[AlarmSpan]
+) -> pd.DataFrame:
+    """`EVENT_COLUMNS`, in order of start. `start` and `end` are when the alarm changed."""
+    inside = steps[steps["event"] >= 0]
+    by_event = inside.groupby("event")
+    running = inside[inside["probability"].notna()].groupby("event")
+    events = pd.DataFrame(alarms, columns=AlarmSpan._fields)
+    cleared_s = events["cleared_s"].astype(float)
+    end_s = cleared_s.fillna(by_event["time_s"].max() + manifest.period_s)
+    events = events.assign(
+        start=as_times(events["raised_s"]),
+        end=as_times(end_s),
+        duration_h=(end_s - events["raised_s"].astype(float)) / 3600,
+        ongoing=cleared_s.isna().astype(int),
+        onset=as_times(np.fmin(by_event["time_s"].min(), events["raised_s"].astype(float))),
+        power_ratio=running["power_kw"].sum() / running["expected_kw"].sum(min_count=1),
+        mean_temperature_c=by_event["temperature_c"].mean(),
+        max_probability=by_event["probability"].max(),
+        end_reason=events["cleared_reason"],
+        **by_event[list(LOSS_COLUMNS)].sum(min_count=1),
+    )
+    return events.sort_values(["start", "turbine"], ignore_index=True)[list(EVENT_COLUMNS)]
+
+
+def monthly_table(manifest: Manifest, steps: pd.DataFrame) -> pd.DataFrame:
+    """A row for each turbine and UTC month with data, with the Task 19 method's figures beside."""
+    step_h = manifest.period_s / 3600
+    has_curve = 1.0 if manifest.fleet_curve else np.nan
+    amounts: dict[str, Any] = {
+        "data_h": np.full(len(steps), step_h),
+        "alarm_h": steps["alarm_active"] * step_h,
+        "produced_kwh": steps["power_kw"].astype(np.float64) * step_h * has_curve,
+        **steps[list(LOSS_COLUMNS)],
+    }
+    shortfall_kwh = steps["task19_shortfall_kw"].astype(np.float64).fillna(0) * step_h
+    for kind in (IceClass.A, IceClass.B, IceClass.C):
+        name, inside = f"task19_{kind.name.lower()}", (steps["task19"] == kind) * has_curve
+        amounts[f"{name}_h"] = inside * step_h
+        if kind != IceClass.C:
+            amounts[f"{name}_loss_kwh"] = inside * shortfall_kwh
+    month = steps["time_s"].to_numpy().astype("datetime64[s]").astype("datetime64[M]")
+    keys = [steps["turbine"], pd.Series(month.astype(np.int64), name="month")]
+    sums = pd.DataFrame(amounts, copy=False).groupby(keys, observed=True).sum(min_count=1)
+    months = sums.reset_index().astype({"turbine": str})
+    months["month"] = np.datetime_as_string(months["month"].to_numpy().astype("datetime64[M]"))
+    return months
+
+
+def _event_numbers(
+    manifest: Manifest, steps: pd.DataFrame, alarms: Sequence[AlarmSpan]
+) -> NDArray[np.int32]:
+    event = np.full(len(steps), -1, dtype=np.int32)
+    evidence = steps["probability"].notna() & can_ice(manifest, steps) & measures_loss(manifest)
+    deficit_kw = (DEFICIT * steps["expected_kw"] - steps["power_kw"]).where(evidence).to_numpy()
+    times_s = steps["time_s"].to_numpy()
+    longest_pause_s = max(LONGEST_PAUSE_S, manifest.period_s)
+    for number, first_row, raised, cleared in _rows_of_alarms(manifest, steps, alarms):
+        # No further back than the model saw, and not into the event before.
+        rows = np.arange(raised, max(first_row, raised - manifest.window_steps) - 1, -1)
+        rows = rows[np.logical_and.accumulate(event[rows] < 0)]
+        lead = _lead_in_steps(times_s[rows], deficit_kw[rows], longest_pause_s)
+        event[raised - lead : cleared] = number
+    return event
+
+
+def _rows_of_alarms(
+    manifest: Manifest, steps: pd.DataFrame, alarms: Sequence[AlarmSpan]
+) -> Iterator[tuple[int, int, int, int]]:
+    """Each alarm's number, its turbine's first row, and the rows of its raise and clear."""
+    turbines, times_s = steps["turbine"].cat, steps["time_s"].to_numpy()
+    edges = np.searchsorted(turbines.codes.to_numpy(), np.arange(len(turbines.categories) + 1))
+    for number, alarm in enumerate(alarms):
+        code = turbines.categories.get_loc(alarm.turbine)
+        first, stop = edges[code : code + 2]
+        changes_s = step_start_s([alarm.raised_s, alarm.cleared_s or np.inf], manifest.period_s)
+        raised, cleared = first + np.searchsorted(times_s[first:stop], changes_s)
+        yield number, first, raised, cleared
+
+
+def _lead_in_steps(
+    times_s: NDArray[np.float64], deficit_kw: NDArray[np.floating], longest_pause_s: float
+) -> int:
+    """How far back the shortfall reaches: to where the deficit summed from the alarm is largest.
+
+    The steps run backwards from the one that raised the alarm; NaN marks those without evidence.
+    """
+    known = np.flatnonzero(np.isfinite(deficit_kw[1:])) + 1
+    pauses_s = -np.diff(times_s[known], prepend=times_s[0])
+    known = known[np.logical_and.accumulate(pauses_s <= longest_pause_s)]
+    return int(np.append(0, known)[np.argmax(np.append(0, np.cumsum(deficit_kw[known])))])
+
+
+def _net_of_surplus(shortfall_kw: NDArray[np.float64], event: NDArray[np.int32]) -> NDArray:
+    """Scales each event's shortfalls to its net loss, as scatter above the curve is as real as
+    scatter below it. No step and no event then has a negative loss."""
+    gross_kw, group = np.maximum(shortfall_kw, 0), event + 1
+    net, gross = np.bincount(group, shortfall_kw), np.bincount(group, gross_kw)
+    return gross_kw * (np.maximum(net, 0) / np.where(gross > 0, gross, 1))[group]
+
+
+def as_times(times_s: pd.Series) -> pd.Series:
+    return pd.to_datetime((times_s.astype(float) * 1000).round(), unit="ms", utc=True)

@@ -1,0 +1,85 @@
+"""The table that losses and charts are drawn from: a row for each turbine and step with data.
+
+turbine, time_s                 sorted by both; the time is the start of the step
+wind_ms, power_kw, temperature_c, label
+corrected_wind_ms, expected_kw  from the model's reference curve
+task19, task19_shortfall_kw     the `IceClass` with look-ahead, and median less power
+state, reason, probability, alarm_active, power_loss_kw, advisories
+                                as the agent's core decided; missing where it was not run
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from edge_agent.core.resampling import EARLY_STAMP
+from edge_agent.model.manifest import Manifest
+from edge_agent.signals import POWER, TEMPERATURE, WIND
+from training.task19 import Task19Curve, fit_task19_curve, task19_labels, task19_shortfall_kw
+from training.tracks import Track
+
+# A few mild days give a Task 19 curve that covers only some winds; the model's is better then.
+_OWN_CURVE_FROM_SHARE_OF_RATED = 0.8
+
+
+def step_start_s(time_s: ArrayLike, period_s: float) -> NDArray[np.float64]:
+    """The start of the step that the core stamped with `time_s`."""
+    return np.floor(np.asarray(time_s) / period_s + EARLY_STAMP) * period_s
+
+
+def tabulate_steps(
+    manifest: Manifest, tracks: Sequence[Track], states: pd.DataFrame
+) -> pd.DataFrame:
+    by_turbine: dict[str, list[Track]] = {}
+    for track in sorted(tracks, key=lambda track: (track.turbine, track.start_s)):
+        by_turbine.setdefault(track.turbine, []).append(track)
+    decided = states.assign(time_s=step_start_s(states["time_s"], manifest.period_s))
+    decided["turbine"] = decided["turbine"].cat.set_categories(list(by_turbine))
+    parts = []
+    for code, (turbine, own) in enumerate(by_turbine.items()):
+        task19_curve = _task19_curve(manifest, turbine, own)
+        parts += [_track_columns(manifest, track, task19_curve, code) for track in own]
+    steps = pd.DataFrame({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+    steps["turbine"] = pd.Categorical.from_codes(steps["turbine"], dtype=decided["turbine"].dtype)
+    steps = steps.merge(decided, on=["turbine", "time_s"], how="left")
+    steps["alarm_active"] = steps["alarm_active"].eq(True)
+    return steps[steps.pop("has_values") | steps["state"].notna()].reset_index(drop=True)
+
+
+def _task19_curve(manifest: Manifest, turbine: str, own: Sequence[Track]) -> Task19Curve | None:
+    reference = manifest.curve_for(turbine)
+    if reference is None:
+        return None
+    fitted = fit_task19_curve(own)
+    reach_kw = _OWN_CURVE_FROM_SHARE_OF_RATED * reference.rated_power_kw
+    if fitted and np.nanmax(fitted.median_kw) >= reach_kw:
+        return fitted
+    return Task19Curve.from_reference(reference)
+
+
+def _track_columns(
+    manifest: Manifest, track: Track, task19_curve: Task19Curve | None, turbine_code: int
+) -> dict[str, NDArray]:
+    unknown = np.full(len(track), np.nan, dtype=np.float32)
+    columns: dict[str, NDArray] = {
+        "turbine": np.full(len(track), turbine_code, dtype=np.int32),
+        "time_s": step_start_s(track.times_s, track.period_s),
+        "has_values": np.isfinite(track.values).any(axis=1),
+        "wind_ms": track.column(WIND),
+        "power_kw": track.column(POWER),
+        "temperature_c": track.column(TEMPERATURE),
+        "label": track.labels,
+        "corrected_wind_ms": track.column(WIND),
+        "expected_kw": unknown,
+        "task19": np.zeros(len(track), dtype=np.int8),
+        "task19_shortfall_kw": unknown,
+    }
+    if (curve := manifest.curve_for(track.turbine)) and task19_curve:
+        wind_ms = track.corrected_wind_ms(curve)
+        columns["corrected_wind_ms"] = wind_ms.astype(np.float32)
+        columns["expected_kw"] = curve.at("power_kw", wind_ms).astype(np.float32)
+        columns["task19"] = task19_labels(task19_curve, track)
+        columns["task19_shortfall_kw"] = task19_shortfall_kw(task19_curve, track).astype(np.float32)
+    return columns

@@ -1,0 +1,80 @@
+"""The files of `detect`, which appear together or not at all."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from edge_agent.errors import InputError
+from training.csv_output import write_csv
+from training.detection.findings import Findings
+from training.detection.losses import as_times
+from training.history.table import History
+from training.report.page import Page, write_page
+from training.report.verdict import Verdict, detection_verdict
+
+log = logging.getLogger(__name__)
+
+STATES, EVENTS, LOSSES, REPORT = "states.csv", "events.csv", "losses.csv", "report.html"
+# How each file begins, which tells an earlier result from somebody else's file of that name.
+BEGINNINGS = {
+    STATES: b"time,turbine,state,reason,probability",
+    EVENTS: b"turbine,start,end,duration_h,ongoing,",
+    LOSSES: b"turbine,month,data_h,",
+    REPORT: b'<!doctype html>\n<html lang="en" data-report="detection"',
+}
+_DECIMALS = {"_kwh": 1, "_h": 3, "_c": 1, "_ratio": 3, "probability": 4}
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder in which results would replace anything but earlier results."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file; give --out a folder")
+    existing = [folder / name for name in BEGINNINGS if (folder / name).exists()]
+    for path in existing:
+        if not _begins_with(path, BEGINNINGS[path.name]):
+            raise InputError(
+                f"{path}: exists and is not as `detect` wrote it; move it, or give another --out"
+            )
+    if existing:
+        log.warning("The earlier results in %s will be replaced", folder)
+
+
+def write_detection(
+    folder: Path, findings: Findings, history: History, doubts: Sequence[str] = ()
+) -> Verdict:
+    """`doubts` are sentences to add to the report's cautions."""
+    verdict = detection_verdict(findings)
+    verdict = replace(verdict, cautions=[*doubts, *verdict.cautions])
+    states = findings.states[["turbine", "state", "reason", "probability"]]
+    states.insert(0, "time", as_times(findings.states["time_s"]))
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
+        for name, table in ((STATES, states), (EVENTS, findings.events), (LOSSES, findings.months)):
+            write_csv(Path(staging, name), _rounded(table))
+        write_page(Path(staging, REPORT), Page("detection", verdict, findings, history))
+        for name in BEGINNINGS:
+            Path(staging, name).replace(folder / name)
+    return verdict
+
+
+def _begins_with(path: Path, beginning: bytes) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(beginning)) == beginning
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(
+        **{
+            name: table[name].astype(np.float64).round(decimals) + 0.0
+            for name in table.columns
+            for ending, decimals in _DECIMALS.items()
+            if name.endswith(ending)
+        }
+    )

@@ -1,0 +1,143 @@
+"""The top of a report: what was found, in plain words, and what to keep in mind."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from edge_agent.core import advisories
+from edge_agent.model.manifest import Manifest
+from training.detection.findings import Findings
+from training.detection.losses import measures_loss
+from training.report.coverage import advisory_hours, obstacle_hours, turbine_coverage
+from training.report.formats import counted, day, energy, hours, listed, moment, number, percent
+
+# Below this share of cold time judged, "no ice found" would promise too much.
+MOSTLY_UNJUDGED = 0.5
+_ADVICE = {
+    advisories.COLD_STANDSTILL: "{names} stood still in cold wind for {time} in all. Ice may be "
+    "the cause; a standstill counts as a loss only while an alarm is active.",
+    advisories.ANEMOMETER_ICED: "The anemometer looked iced on {names}, for {time} in all. "
+    "Losses in that time are understated.",
+    advisories.CURVE_DRIFT: "{names} drifted from the reference curve in warm weather. Check the "
+    "anemometer, and train again on recent data.",
+    advisories.FLEET_CURVE: "The model has no curve of its own for {names}, and used the fleet's. "
+    "Alarms and losses there are less certain.",
+}
+
+
+class Figure(NamedTuple):
+    name: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    headline: str
+    sentences: list[str]
+    figures: list[Figure] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+
+def detection_verdict(findings: Findings) -> Verdict:
+    coverage = turbine_coverage(findings)
+    span = f"from {day(coverage['first_s'].min())} to {day(coverage['last_s'].max())}"
+    if findings.events.empty:
+        headline, sentences = _nothing_found(findings, coverage, span)
+    elif findings.manifest.task == "forecast":
+        headline, sentences = _ice_forecast(findings, len(coverage), span)
+    else:
+        headline, sentences = _ice_found(findings, len(coverage), span)
+    return Verdict(headline, sentences, _found_figures(findings, coverage), _cautions(findings))
+
+
+def _ice_found(findings: Findings, turbines: int, span: str) -> tuple[str, list[str]]:
+    events = findings.events
+    headline = f"Blade ice on {_which_turbines(events, turbines)}"
+    sentences = [f"{counted(len(events), 'icing alarm')} {span}."]
+    if measures_loss(findings.manifest):
+        headline += f" cost about {energy(events['energy_loss_kwh'].sum())}"
+    worst = events.loc[worst_first(events).index[0]]
+    cost = "" if pd.isna(worst.energy_loss_kwh) else f" and cost {energy(worst.energy_loss_kwh)}"
+    sentences.append(
+        f"{'It' if len(events) == 1 else 'The worst'} began on {worst.turbine} on "
+        f"{moment(worst.start)} UTC, lasted {hours(worst.duration_h)}{cost}."
+    )
+    if ongoing := sorted(events.loc[events["ongoing"] > 0, "turbine"]):
+        sentences.append(f"When the data ends, the alarm is still active on {listed(ongoing)}.")
+    return headline, sentences
+
+
+def _ice_forecast(findings: Findings, turbines: int, span: str) -> tuple[str, list[str]]:
+    events, horizon = findings.events, hours(findings.manifest.horizon_s / 3600)
+    return f"Ice was forecast for {_which_turbines(events, turbines)}", [
+        f"{counted(len(events), 'warning')} of ice within {horizon}, {span}.",
+        "A forecast does not say whether ice came, so no losses are counted.",
+    ]
+
+
+def _nothing_found(findings: Findings, coverage: pd.DataFrame, span: str) -> tuple[str, list[str]]:
+    manifest = findings.manifest
+    seen = f"{counted(len(coverage), 'turbine')}, {span}."
+    cold_h, judged_h = coverage["cold_h"].sum(), coverage["judged_h"].sum()
+    if not cold_h and manifest.task == "detect":
+        gate = f"The air stayed above {manifest.alarm.cold_gate_c:+g} °C."
+        return "No blade ice: it was never cold enough", [seen, gate]
+    if cold_h and not judged_h:
+        causes = listed([cause.lower() for cause in obstacle_hours(findings)]) or "too few rows"
+        return "This data cannot show whether there was ice", [seen, f"The causes: {causes}."]
+    if manifest.task == "forecast":
+        return "No ice was forecast", [seen]
+    if judged_h < MOSTLY_UNJUDGED * cold_h:
+        return "No blade ice found, but most of the time could not be judged", [seen]
+    return "No blade ice found", [seen, f"No alarm in {hours(judged_h)} that could be judged."]
+
+
+def worst_first(events: pd.DataFrame) -> pd.DataFrame:
+    return events.sort_values(["energy_loss_kwh", "duration_h"], ascending=False)
+
+
+def _which_turbines(events: pd.DataFrame, turbines: int) -> str:
+    iced = events["turbine"].unique()
+    if len(iced) == 1:
+        return iced[0]
+    return (
+        f"all {turbines:,} turbines"
+        if len(iced) == turbines
+        else f"{len(iced):,} of {turbines:,} turbines"
+    )
+
+
+def _found_figures(findings: Findings, coverage: pd.DataFrame) -> list[Figure]:
+    manifest, total = findings.manifest, findings.months.sum(numeric_only=True)
+    name = "Warnings" if manifest.task == "forecast" else "Alarms"
+    figures = [Figure(name, number(len(findings.events)), f"{hours(total['alarm_h'])} in all")]
+    if measures_loss(manifest):
+        lost_kwh = total["energy_loss_kwh"]
+        share = lost_kwh / max(total["produced_kwh"] + lost_kwh, lost_kwh, 1e-9)
+        task19_kwh = total["task19_a_loss_kwh"] + total["task19_b_loss_kwh"]
+        figures += [
+            Figure("Energy lost", energy(lost_kwh), f"{percent(share)} of possible production"),
+            Figure("By the Task 19 rule", energy(task19_kwh), "classes a and b, for comparison"),
+        ]
+    if cold_h := coverage["cold_h"].sum():
+        name = "Time judged" if manifest.alarm.cold_gate_c is None else "Cold time judged"
+        judged = percent(coverage["judged_h"].sum() / cold_h)
+        figures.append(Figure(name, judged, f"of {hours(cold_h)} over all turbines"))
+    return figures
+
+
+def _cautions(findings: Findings) -> list[str]:
+    found = advisory_hours(findings)
+    return [
+        advice.format(names=listed(list(own)), time=hours(sum(own.values())))
+        for advisory, advice in _ADVICE.items()
+        if (own := found.get(advisory))
+    ] + _units_caution(findings.manifest)
+
+
+def _units_caution(manifest: Manifest) -> list[str]:
+    if manifest.fleet_curve or manifest.task == "forecast":
+        return []
+    return ["The model has no reference power curve, so expected power and losses are not known."]
