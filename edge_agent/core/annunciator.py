@@ -11,9 +11,11 @@ from edge_agent.core.feed import Reading
 from edge_agent.model.manifest import Manifest
 from edge_agent.timestamps import format_time
 
+OperatorAction = Literal["acknowledge", "shelve", "unshelve", "reset"]
+
 
 class OperatorCommand(NamedTuple):
-    action: Literal["acknowledge", "shelve", "unshelve", "reset"]
+    action: OperatorAction
     # If given, the command applies to this alarm only.
     alarm_id: str | None = None
     duration_s: float = 0.0

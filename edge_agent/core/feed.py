@@ -111,7 +111,9 @@ class Feed:
             self.restore_row(step.number, step.means)
 
     def restore_row(self, number: int, means: list[float]) -> None:
-        """Write a row inside the window, and count it as history."""
+        """Write an earlier step and count it as history, if it lies inside the window."""
+        if self.window.row(number) is None:
+            return
         self.window.put(number, self.lane.shape.row.pack(*means))
         if self.criteria.is_complete(tuple(means)):
             self.evidence.history |= 1 << (self.window.number - number)

@@ -23,12 +23,14 @@ SWEEP_S = 5.0
 
 
 class Fleet:
-    def __init__(self, models: Sequence[Scorer], rules: Rules) -> None:
+    def __init__(
+        self, models: Sequence[Scorer], rules: Rules, counters: Counter[str] | None = None
+    ) -> None:
         """`models` holds a detector, a forecast model, or one of each."""
         # The last lane leads: its steps move the data clock and steer the heater.
         self.lanes = sorted(map(Lane, models), key=lambda lane: not lane.is_forecast)
         self.rules = rules
-        self.counters: Counter[str] = Counter()
+        self.counters = Counter[str]() if counters is None else counters
         self.intake = Intake(self.lanes, rules, self.counters)
         self.accept = self.intake.accept
         self.turbines = self.intake.turbines
@@ -42,10 +44,6 @@ class Fleet:
         self._silent_after_s = rules.silent_after_s or usual_s
         self._period_s = period_s
         self._swept_s = -inf
-
-    @property
-    def backlog(self) -> int:
-        return len(self.intake.due)
 
     def settle(self) -> list[Event]:
         due, self.intake.due = self.intake.due, []

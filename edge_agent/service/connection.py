@@ -122,6 +122,15 @@ def why_unreachable(config: MqttConfig, error: OSError) -> str:
     return f"cannot reach the broker at {config.address}: {cause}; {remedy}"
 
 
+def why_login_failed(config: MqttConfig, refusal: str | None) -> str:
+    """`refusal` is the broker's reason, or None if it gave no answer."""
+    if refusal:
+        remedy = "check mqtt.username, the password and mqtt.protocol"
+        return f"the broker at {config.address} refused the login: {refusal}; {remedy}"
+    remedy = "check whether it needs mqtt.tls" + (".cert_file" if config.tls else "")
+    return f"the broker at {config.address} did not answer the login; {remedy}"
+
+
 def _send_without_delay(_client: mqtt.Client, _userdata: object, sock: object) -> None:
     # paho leaves Nagle's algorithm on, which holds a second small packet back for 40 ms.
     if isinstance(sock, socket.socket):

@@ -1,0 +1,200 @@
+"""A fleet as plain data, for the state file and for carrying on under a new model.
+
+Records are lists in the order of their class's fields: append new fields, never reorder them.
+"""
+
+from collections.abc import Iterable, Iterator
+from math import nan
+from operator import attrgetter
+from struct import Struct
+from typing import Any, NamedTuple
+
+from edge_agent.core.advisories import Advisor
+from edge_agent.core.alarm import AlarmLatch
+from edge_agent.core.annunciator import Annunciator
+from edge_agent.core.events import Alarm, Status
+from edge_agent.core.evidence import Evidence
+from edge_agent.core.explanation import Shortfall
+from edge_agent.core.feed import Feed
+from edge_agent.core.fleet import Fleet
+from edge_agent.core.heater import Demand, Heater
+from edge_agent.core.resampling import NO_STEP, Resampler
+from edge_agent.core.timeline import Timeline
+from edge_agent.core.turbine import Turbine
+from edge_agent.sample import Sample
+
+_FIELDS = {
+    kind: attrgetter(*kind.__slots__)
+    for kind in (Advisor, AlarmLatch, Evidence, Heater, Resampler, Shortfall, Timeline)
+}
+
+
+class WindowRows(NamedTuple):
+    """`rows` replace every step from `changed_from` on; steps before `kept_from` are dropped."""
+
+    turbine: str
+    task: str
+    kept_from: int
+    changed_from: int
+    rows: list[tuple[int, bytes]]
+
+
+class Snapshot(NamedTuple):
+    fleet: dict[str, Any]
+    # By turbine: what changes with each sample, and what changes with each step.
+    intakes: dict[str, Any]
+    decisions: dict[str, Any]
+    # Produced as it is read: a large fleet's rows would take many times its windows' memory.
+    windows: Iterable[WindowRows]
+
+
+def take_snapshot(fleet: Fleet, *, everything: bool) -> Snapshot:
+    """All of a settled fleet, or what has changed since the last snapshot."""
+    turbines = fleet.turbines
+    touched = turbines if everything else fleet.intake.touched | fleet.changed
+    decided = turbines if everything else fleet.changed
+    snapshot = Snapshot(
+        fleet={
+            "layouts": layouts(fleet),
+            "data_now_s": fleet.data_now_s,
+            "alarms_unknown": fleet.intake.alarms_unknown,
+        },
+        intakes={name: _intake_of(turbines[name]) for name in touched},
+        decisions={name: _decisions_of(turbines[name]) for name in decided},
+        windows=_changed_windows([turbines[name] for name in touched], everything),
+    )
+    fleet.intake.touched.clear()
+    fleet.changed.clear()
+    return snapshot
+
+
+def layouts(fleet: Fleet) -> dict[str, Any]:
+    """What the rows of each model's windows mean."""
+    return {
+        lane.manifest.task: {
+            "period_s": lane.manifest.period_s,
+            "signals": [[signal.name, signal.unit] for signal in lane.manifest.signals],
+        }
+        for lane in fleet.lanes
+    }
+
+
+def restore(fleet: Fleet, snapshot: Snapshot) -> None:
+    """Fill an empty fleet. Windows carry over signal by signal if the period is the same."""
+    fleet.data_now_s = snapshot.fleet["data_now_s"]
+    fleet.intake.alarms_unknown = snapshot.fleet["alarms_unknown"]
+    old_layouts, new_layouts = snapshot.fleet["layouts"], layouts(fleet)
+    carriers = {
+        task: _Carrier(old_layouts[task]["signals"], new["signals"])
+        for task, new in new_layouts.items()
+        if task in old_layouts and old_layouts[task]["period_s"] == new["period_s"]
+    }
+    for name, ((*stamps, held), heard_s, feeds) in snapshot.intakes.items():
+        turbine = fleet.turbines[name] = Turbine(name, fleet.lanes)
+        turbine.timeline = Timeline(*stamps)
+        turbine.timeline.held = Sample(*held) if held else None
+        turbine.heard_s = heard_s
+        turbine.annunciator.owes_all_clear = fleet.intake.alarms_unknown
+        for task, feed in zip(new_layouts, turbine.feeds, strict=True):
+            if task in carriers:
+                carriers[task].restore_feed(feed, feeds[task])
+        if name in snapshot.decisions:
+            _restore_decisions(turbine, snapshot.decisions[name])
+        fleet.slots.note(turbine)
+    for name, task, _, _, rows in snapshot.windows:
+        if task in carriers:
+            feed = fleet.turbines[name].feeds[list(new_layouts).index(task)]
+            carriers[task].restore_rows(feed, rows)
+
+
+class _Carrier:
+    """Takes a feed's values from the signals they were saved for to those of today's model."""
+
+    def __init__(self, old: list[list[str]], new: list[list[str]]) -> None:
+        self._same = old == new
+        self._columns = [old.index(signal) if signal in old else None for signal in new]
+        self._old_row = Struct(f"<{len(old)}f")
+
+    def restore_feed(self, feed: Feed, saved: Any) -> None:
+        (sums, sines, counts, *rest), evidence, feed.window.number = saved
+        feed.resampler = Resampler(*(self._carry(row, 0) for row in (sums, sines, counts)), *rest)
+        feed.evidence = Evidence(*evidence) if self._same else Evidence()
+        feed.window.changed_from = feed.window.number + 1
+
+    def restore_rows(self, feed: Feed, rows: list[tuple[int, bytes]]) -> None:
+        for number, row in rows:
+            values = self._old_row.unpack(row)
+            if self._same:
+                feed.window.put(number, row)
+            else:
+                feed.restore_row(number, self._carry(values, nan))
+        feed.window.changed_from = feed.window.number + 1
+
+    def _carry(self, values: Any, blank: float) -> Any:
+        return [blank if column is None else values[column] for column in self._columns]
+
+
+def _changed_windows(turbines: list[Turbine], everything: bool) -> Iterator[WindowRows]:
+    for turbine in turbines:
+        for feed in turbine.feeds:
+            window = feed.window
+            if everything:
+                window.changed_from = NO_STEP
+            if window.changed_from <= window.number:
+                kept_from = window.number - window.shape.steps + 1
+                task = feed.lane.manifest.task
+                yield WindowRows(turbine.name, task, kept_from, *window.take_changes())
+
+
+def _record(instance: Any) -> tuple:
+    return _FIELDS[type(instance)](instance)
+
+
+def _intake_of(turbine: Turbine) -> tuple:
+    feeds = {
+        feed.lane.manifest.task: (
+            _record(feed.resampler),
+            _record(feed.evidence),
+            feed.window.number,
+        )
+        for feed in turbine.feeds
+    }
+    return _record(turbine.timeline), turbine.heard_s, feeds
+
+
+def _decisions_of(turbine: Turbine) -> dict[str, Any]:
+    annunciator = turbine.annunciator
+    return {
+        "latch": _record(annunciator.latch),
+        "shortfall": _record(annunciator.shortfall),
+        "alarm": annunciator.alarm,
+        "shelved_until_s": annunciator.shelved_until_s,
+        "owes_all_clear": annunciator.owes_all_clear,
+        "advisor": _record(turbine.advisor),
+        "heater": _record(turbine.heater),
+        "heater_advisory": turbine.heater_advisory,
+        "ice_seen_live": turbine.ice_seen_live,
+        "preheat_until_s": turbine.preheat_until_s,
+        "decided_s": turbine.decided_s,
+        "status": turbine.status,
+    }
+
+
+def _restore_decisions(turbine: Turbine, saved: dict[str, Any]) -> None:
+    turbine.annunciator = Annunciator(
+        AlarmLatch(*saved["latch"]),
+        Shortfall(*saved["shortfall"]),
+        Alarm(*saved["alarm"]) if saved["alarm"] else None,
+        saved["shelved_until_s"],
+        saved["owes_all_clear"],
+    )
+    turbine.advisor = Advisor(*saved["advisor"])
+    heater = turbine.heater = Heater(*saved["heater"])
+    if heater.demand:
+        cycle_id, alarm_id, (for_alarm, loss_kw, probability), shadow = heater.demand
+        heater.demand = Demand(cycle_id, alarm_id, (for_alarm, loss_kw, probability), shadow)
+    if saved["status"]:
+        status = Status(*saved["status"])
+        turbine.status = status._replace(advisories=tuple(status.advisories))
+    for name in ("heater_advisory", "ice_seen_live", "preheat_until_s", "decided_s"):
+        setattr(turbine, name, saved[name])

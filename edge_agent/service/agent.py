@@ -1,0 +1,222 @@
+"""The station on its broker. One round of work is: read, decide, store, acknowledge, publish."""
+
+import logging
+import time
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import paho.mqtt.client as mqtt
+
+from edge_agent.errors import InputError
+from edge_agent.service import health, topics
+from edge_agent.service.inbox import Inbox
+from edge_agent.service.link import Link
+from edge_agent.service.logs import printable
+from edge_agent.service.payloads import to_json
+from edge_agent.service.setup import Setup, check_reloadable, prepare
+from edge_agent.service.station import Station
+
+log = logging.getLogger(__name__)
+
+TICK_S = 1.0
+RESUBSCRIBE_S = 30.0
+CLOCK_STEP_S = 2.0
+MESSAGES_PER_ROUND = 256
+
+
+class Agent:
+    def __init__(self, setup: Setup, wake: Callable[[], None]) -> None:
+        self.station = Station(setup)
+        self.link = Link(setup.config.mqtt, f"rimewatch-{setup.config.id}", self, wake)
+        self.online = False
+        self._health_topic = topics.health_topic(setup.config.id)
+        self._inbox = Inbox()
+        self._answered = False
+        self._tick_at_s = 0.0
+        self._subscribe_at_s = inf
+        self._clock_offset_s = time.time() - time.monotonic()
+
+    @property
+    def due_s(self) -> float:
+        """The monotonic time by which `work` must run again, even if nothing comes."""
+        due_s = min(self._tick_at_s, self._inbox.save_at_s, self.link.due_s)
+        if self._answered and not self.station.dispatcher.outbox.waiting:
+            return min(due_s, self.station.health.next_s)
+        return due_s
+
+    def work(self, *, reading: bool) -> None:
+        station, monotonic_s = self.station, time.monotonic()
+        offset_s = time.time() - monotonic_s
+        if abs(offset_s - self._clock_offset_s) > CLOCK_STEP_S:
+            self._check_clock()
+        self._clock_offset_s = offset_s
+        self.link.maintain(monotonic_s)
+        if reading and self._read(monotonic_s):
+            decided = bool(station.fleet.intake.due)
+            if decided:
+                station.settle()
+            self._note_change(monotonic_s, decided=decided)
+        if monotonic_s >= self._tick_at_s:
+            self._tick(monotonic_s)
+        if monotonic_s >= self._inbox.save_at_s or station.dispatcher.outbox.wants_saving:
+            self.save()
+        if self.link.connected:
+            self._publish(monotonic_s)
+
+    def save(self) -> None:
+        self.station.save()
+        packet_ids = self._inbox.take_saved(time.monotonic())
+        if self.link.client:
+            for packet_id in packet_ids:
+                self.link.client.ack(packet_id, 1)
+
+    def reload(self) -> None:
+        station, old = self.station, self.station.setup
+        try:
+            setup = prepare(old.path)
+            check_reloadable(old.config, setup.config)
+        except InputError as error:
+            problem = printable(f"reload refused, the old setup keeps running: {error}")
+            log.error("%s", problem)
+            station.health.set_problem("reload", problem)
+            return
+        station.adopt(setup)
+        self.save()
+        station.health.set_problem("reload", None)
+        station.health.report_within(0)
+        log.info("reloaded %s with model %s", old.path, setup.models[0].manifest.model_id)
+        if setup.config.mqtt != old.config.mqtt:
+            self.sign_off()
+            self.link.config = setup.config.mqtt
+        elif self.link.connected:
+            self._subscribe_at_s = 0.0
+
+    def sign_off(self) -> None:
+        if self.link.connected:
+            self._publish_health(online=False)
+        self.link.close()
+
+    # What the link calls.
+
+    def last_will(self) -> tuple[str, str]:
+        return self._health_topic, to_json(health.identity(self.station.setup, online=False))
+
+    def on_connected(self, *, session_kept: bool) -> None:
+        station = self.station
+        station.counters["connections"] += 1
+        turbines = station.fleet.turbines.values()
+        station.dispatcher.remind_of(t.annunciator.alarm for t in turbines if t.annunciator.alarm)
+        # A broker that has lost our session has lost what it retained, too.
+        if not session_kept:
+            station.dispatcher.take(turbine.status for turbine in turbines if turbine.status)
+        self._subscribe()
+
+    def on_subscribed(self, refused: list[str]) -> None:
+        station, decoder = self.station, self.station.setup.decoder
+        self._answered = True
+        self.online = not set(refused) & set(decoder.subscriptions)
+        station.subscribed_to = station.setup.subscriptions
+        station.health.report_within(0)
+        problem = f"the broker refused the subscription to {', '.join(refused)}; check its ACL"
+        if station.health.set_problem("subscription", problem if refused else None) and refused:
+            log.error("%s", problem)
+        if refused:
+            self._subscribe_at_s = time.monotonic() + RESUBSCRIBE_S
+        if self.online:
+            log.info(
+                "online as %s on %s", station.setup.config.id, ", ".join(decoder.subscriptions)
+            )
+            decoder.connected()
+
+    def on_message(self, client: mqtt.Client, userdata: Any, message: mqtt.MQTTMessage) -> None:
+        if message.qos:
+            self._inbox.unacknowledged.append(message.mid)
+        try:
+            self.station.receive(message.topic, bytes(message.payload), message.retain)
+        except Exception as error:
+            # Left to end the process, the message would come again at every restart.
+            self.station.count_bad_message("internal_error", f"could not take a message: {error!r}")
+
+    def on_published(self, packet_id: int, refusal: str | None) -> None:
+        station = self.station
+        if packet_id == station.health.packet_id:
+            station.health.packet_id, topic = None, self._health_topic
+        elif letter := station.dispatcher.outbox.confirm(packet_id, accepted=not refusal):
+            topic = letter.topic
+        else:
+            return
+        subject = f"publish {topic.rpartition('/')[2]}"
+        problem = refusal and f"the broker refused a message on {topic}: {refusal}; check its ACL"
+        if station.health.set_problem(subject, problem) and problem:
+            station.warnings.warn("publish", problem)
+
+    def on_lost(self) -> None:
+        self.online = self._answered = False
+        self._subscribe_at_s = inf
+        self._inbox.unacknowledged.clear()
+        self.station.health.packet_id = None
+        self.station.dispatcher.outbox.take_back()
+
+    def _subscribe(self) -> None:
+        self._subscribe_at_s = inf
+        self.link.subscribe(self.station.setup.subscriptions, instead_of=self.station.subscribed_to)
+
+    def _read(self, monotonic_s: float) -> bool:
+        """True if any message came."""
+        station, counters = self.station, self.station.counters
+        before = count = counters["messages"]
+        for _ in range(MESSAGES_PER_ROUND):
+            self.link.read(monotonic_s)
+            if counters["messages"] == count:
+                break
+            count = counters["messages"]
+        if count == before:
+            return False
+        replaying = station.setup.config.clock == "data"
+        station.health.note_messages(count, monotonic_s, replaying=replaying)
+        return True
+
+    def _note_change(self, monotonic_s: float, *, decided: bool) -> None:
+        checkpoint_s = self.station.setup.config.checkpoint_s
+        self._inbox.note_change(
+            monotonic_s, checkpoint_s, self.link.receive_window, decided=decided
+        )
+
+    def _check_clock(self) -> None:
+        # Measured again, in case this process was only held up between its two readings.
+        step_s = time.time() - time.monotonic() - self._clock_offset_s
+        if abs(step_s) > CLOCK_STEP_S:
+            self.station.follow_clock_step(step_s)
+
+    def _tick(self, monotonic_s: float) -> None:
+        station, link, now_s = self.station, self.link, time.time()
+        self._tick_at_s = monotonic_s + TICK_S
+        station.tick(monotonic_s, now_s)
+        if station.fleet.changed or station.fleet.intake.touched:
+            self._note_change(monotonic_s, decided=False)
+        if station.keeper.wants_saving():
+            self.save()
+        if link.client:
+            link.client.loop_misc()
+        if any(
+            letter.has_expired(now_s) for letter in station.dispatcher.outbox.in_flight.values()
+        ):
+            link.abort("the broker did not confirm a start before it expired", monotonic_s)
+        if link.connected and monotonic_s >= self._subscribe_at_s:
+            self._subscribe()
+
+    def _publish(self, monotonic_s: float) -> None:
+        station = self.station
+        # The health comes last, so that its counters vouch for all that they count.
+        all_out = station.dispatcher.flush(self.link)
+        if all_out and self._answered and monotonic_s >= station.health.next_s:
+            self._publish_health(online=self.online)
+        for topic, payload in station.setup.decoder.take_requests():
+            self.link.publish(topic, payload, qos=0, retain=False)
+
+    def _publish_health(self, *, online: bool) -> None:
+        station = self.station
+        payload = to_json(station.report(online=online))
+        packet_id = self.link.publish(self._health_topic, payload, qos=1, retain=True)
+        station.health.note_published(packet_id, station.counters["messages"])

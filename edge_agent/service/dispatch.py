@@ -1,0 +1,108 @@
+"""From the core's events to the broker: alarms and commands first, and only once stored."""
+
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Iterable
+
+from edge_agent.core.events import Alarm, Event, HeaterCommand
+from edge_agent.service import topics
+from edge_agent.service.config import AgentConfig
+from edge_agent.service.link import Link
+from edge_agent.service.outbox import Letter, Outbox
+from edge_agent.service.payloads import encode
+from edge_agent.service.receipts import Receipts
+
+log = logging.getLogger(__name__)
+
+MAX_WAITING_STATUSES = 20_000
+
+
+class Dispatcher:
+    def __init__(self, config: AgentConfig, counters: Counter[str]) -> None:
+        self.config = config
+        self.outbox = Outbox(config.limits.outbox, counters, self._on_finished)
+        self.receipts = Receipts()
+        # Statuses and forecasts: the next step replaces them, so they are not stored.
+        self.statuses: deque[Event] = deque(maxlen=MAX_WAITING_STATUSES)
+        self._counters = counters
+
+    def reconfigure(self, config: AgentConfig) -> None:
+        self.config, self.outbox.limit = config, config.limits.outbox
+        if not config.deicing.require_ack:
+            self.receipts = Receipts()
+
+    def take(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if type(event) is Alarm:
+                self._take_alarm(event)
+            elif type(event) is HeaterCommand:
+                self._take_command(event)
+            else:
+                if len(self.statuses) == MAX_WAITING_STATUSES:
+                    self._counters["statuses_dropped"] += 1
+                self.statuses.append(event)
+
+    def remind_of(self, alarms: Iterable[Alarm]) -> None:
+        self.outbox.remind(Letter(*encode(alarm), True, time.time()) for alarm in alarms)
+
+    def flush(self, link: Link) -> bool:
+        """Publish what the broker has room for. True if nothing is left waiting."""
+        outbox = self.outbox
+        # One place is kept for the health.
+        room = max(1, link.max_in_flight - 1)
+        while len(outbox.in_flight) < room and (letter := outbox.take_next(now_s := time.time())):
+            valid_s = 0 if letter.deadline_s is None else letter.deadline_s - now_s
+            packet_id = link.publish(
+                letter.topic, letter.payload, qos=1, retain=letter.retain, valid_s=valid_s
+            )
+            outbox.in_flight[packet_id] = letter
+        if outbox.waiting:
+            return False
+        while self.statuses:
+            link.publish(*encode(self.statuses.popleft()), qos=0, retain=True)
+        return True
+
+    def chase_receipts(self, monotonic_s: float, now_s: float) -> list[str]:
+        """Send unacknowledged commands again; returns the turbines that it has given up on."""
+        again, given_up = self.receipts.overdue(self.config.deicing, monotonic_s, now_s)
+        for letter in again:
+            self._counters["command_retries"] += 1
+            self.outbox.add(letter)
+        for turbine in given_up:
+            self._counters["commands_unacknowledged"] += 1
+            log.warning("%s: the heater's controller has not acknowledged a command", turbine)
+        return given_up
+
+    def clock_went_back(self, by_s: float) -> None:
+        """A start stays valid no longer for it."""
+        letters = {id(each): each for each in self.outbox.unfinished() + self.receipts.letters()}
+        for letter in letters.values():
+            if letter.deadline_s is not None:
+                letter.deadline_s -= by_s
+
+    def _take_alarm(self, alarm: Alarm) -> None:
+        self._counters[f"alarms_{alarm.change}"] += 1
+        why = f": {alarm.reason}" if alarm.change in ("raised", "cleared") else ""
+        log.info("alarm %s %s%s", alarm.id, alarm.change, why)
+        self.outbox.add(Letter(*encode(alarm), True, time.time()))
+
+    def _take_command(self, command: HeaterCommand) -> None:
+        self._counters[f"heater_{command.action}s"] += 1
+        log.info("%s %s (%s)", "shadow" if command.shadow else "heater", command.id, command.reason)
+        letter = Letter(*encode(command), False, time.time(), command_id=command.id)
+        if command.action == "start":
+            # On the data clock too, a start waits for the broker in real time.
+            letter.deadline_s = letter.written_s + (command.expires_s - command.time_s)
+        self.outbox.add(letter)
+        if self.config.deicing.require_ack and not command.shadow:
+            self.receipts.expect(command.turbine, letter)
+
+    def _on_finished(self, letter: Letter) -> None:
+        if letter.command_id is None:
+            return
+        if letter.outcome != "sent":
+            log.warning("heater %s was not sent: %s", letter.command_id, letter.outcome)
+        turbine, _ = topics.split_topic(letter.topic)
+        due_s = time.monotonic() + self.config.deicing.ack_timeout_s
+        self.receipts.start_waiting(turbine, letter, due_s)

@@ -1,0 +1,107 @@
+"""Alarms and heater commands on their way to the broker, in order and at least once."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+Outcome = Literal["waiting", "sent", "expired", "dropped", "refused"]
+
+
+@dataclass(slots=True)
+class Letter:
+    topic: str
+    payload: str
+    retain: bool
+    written_s: float
+    # The system time from which a start must not leave any more.
+    deadline_s: float | None = None
+    command_id: str | None = None
+    # Its row in the state file. A reminder of what was sent before has none.
+    number: int | None = None
+    outcome: Outcome = "waiting"
+
+    def has_expired(self, now_s: float) -> bool:
+        return self.deadline_s is not None and now_s >= self.deadline_s
+
+    def expire_if_written_after(self, now_s: float) -> None:
+        """If the clock has gone back since the last run, a start's age is unknown."""
+        if self.deadline_s is not None and now_s < self.written_s:
+            self.deadline_s = now_s
+
+
+class Outbox:
+    def __init__(
+        self, limit: int, counters: Counter[str], on_finished: Callable[[Letter], None]
+    ) -> None:
+        self.limit = limit
+        self.waiting: deque[Letter] = deque()
+        # By packet id, until the broker confirms them.
+        self.in_flight: dict[int, Letter] = {}
+        self._has_new_letters = False
+        self._unsaved: list[Letter] = []
+        self._on_finished = on_finished
+        self._counters = counters
+        self._last_number = 0
+
+    def __len__(self) -> int:
+        return len(self.waiting) + len(self.in_flight)
+
+    def unfinished(self) -> list[Letter]:
+        return [*self.in_flight.values(), *self.waiting]
+
+    @property
+    def wants_saving(self) -> bool:
+        """New letters must be saved before they leave; outcomes can wait until a burst is over."""
+        return self._has_new_letters or bool(self._unsaved and not len(self))
+
+    def take_unsaved(self) -> list[Letter]:
+        """New letters, and those with a new outcome."""
+        letters, self._unsaved, self._has_new_letters = self._unsaved, [], False
+        return letters
+
+    def resume(self, letters: Iterable[Letter], last_number: int, now_s: float) -> None:
+        """Take over from the last run."""
+        self._last_number = last_number
+        for letter in letters:
+            letter.expire_if_written_after(now_s)
+            self.waiting.append(letter)
+
+    def add(self, letter: Letter) -> None:
+        letter.number = self._last_number = self._last_number + 1
+        self._has_new_letters = True
+        self._unsaved.append(letter)
+        self.waiting.append(letter)
+        if len(self.waiting) > self.limit:
+            self._finish(self.waiting.popleft(), "dropped")
+
+    def remind(self, letters: Iterable[Letter]) -> None:
+        """Queue retained letters again, unless one for the same topic is on its way."""
+        under_way = {letter.topic for letter in self.unfinished()}
+        self.waiting.extend(letter for letter in letters if letter.topic not in under_way)
+
+    def take_next(self, now_s: float) -> Letter | None:
+        """The letter to publish now; put it into `in_flight`."""
+        while self.waiting:
+            letter = self.waiting.popleft()
+            if not letter.has_expired(now_s):
+                return letter
+            self._finish(letter, "expired")
+        return None
+
+    def confirm(self, packet_id: int, *, accepted: bool) -> Letter | None:
+        if letter := self.in_flight.pop(packet_id, None):
+            self._finish(letter, "sent" if accepted else "refused")
+        return letter
+
+    def take_back(self) -> None:
+        """The connection is gone, and with it whatever was not confirmed."""
+        self.waiting.extendleft(reversed(self.in_flight.values()))
+        self.in_flight.clear()
+
+    def _finish(self, letter: Letter, outcome: Outcome) -> None:
+        letter.outcome = outcome
+        if letter.number is not None:
+            self._unsaved.append(letter)
+            self._counters[f"outbox_{outcome}"] += 1
+        self._on_finished(letter)

@@ -1,0 +1,67 @@
+"""Everything that AGENT.yaml points to, loaded and checked before any of it is used."""
+
+import logging
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from edge_agent.errors import InputError
+from edge_agent.inputs.decoder import Decoder, create_decoder
+from edge_agent.model.runtime import Model, load_model
+from edge_agent.service import topics
+from edge_agent.service.config import AgentConfig, load_agent_config
+from edge_agent.service.connection import create_client
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Setup:
+    path: Path
+    config: AgentConfig
+    # That of `model` first.
+    models: tuple[Model, ...]
+    decoder: Decoder
+
+    @property
+    def subscriptions(self) -> list[str]:
+        leaves = [topics.ACK] * self.config.deicing.require_ack
+        leaves += [topics.COMMAND] * self.config.commands.enabled
+        return self.decoder.subscriptions + [topics.turbine_topic("+", leaf) for leaf in leaves]
+
+
+def prepare(path: Path, *, offline: bool = False) -> Setup:
+    """Raises `InputError`. Touches neither the broker nor the state.
+
+    `offline` lets a systemd credential pass that only the service itself can see.
+    """
+    config = load_agent_config(path)
+    broker = config.mqtt
+    if offline and broker.password_credential and "CREDENTIALS_DIRECTORY" not in os.environ:
+        log.warning("mqtt.password_credential cannot be checked outside the service")
+        broker = replace(broker, password_credential=None)
+    try:
+        create_client(broker)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    models = tuple(load_model(file) for file in (config.model, config.forecast_model) if file)
+    tasks = [model.manifest.task for model in models]
+    if config.forecast_model and tasks != ["detect", "forecast"]:
+        raise InputError(
+            f"{path}: 'model' must be a detector and 'forecast_model' a forecast model, but their "
+            f"tasks are {tasks[0]} and {tasks[1]}; `rimewatch card` shows a file's task"
+        )
+    if config.deicing.preheat and "forecast" not in tasks:
+        raise InputError(f"{path}: 'deicing.preheat' needs a 'forecast_model'; add it")
+    signals = {s.name: s for model in reversed(models) for s in model.manifest.signals}
+    period_s = min(model.manifest.period_s for model in models)
+    decoder = create_decoder(
+        config.input, list(signals.values()), period_s, max_turbines=config.limits.turbines
+    )
+    return Setup(path, config, models, decoder)
+
+
+def check_reloadable(running: AgentConfig, new: AgentConfig) -> None:
+    for key in ("id", "state_dir", "clock", "metrics"):
+        if getattr(running, key) != getattr(new, key):
+            raise InputError(f"'{key}' cannot change while the agent runs; restart it")

@@ -1,0 +1,147 @@
+"""The SQLite state file. Each save is one transaction, on the disk before it returns."""
+
+import json
+import sqlite3
+from dataclasses import astuple
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from edge_agent.core.resampling import NO_STEP
+from edge_agent.core.snapshot import Snapshot, WindowRows
+from edge_agent.service.outbox import Letter
+
+SCHEMA_VERSION = 1
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE inputs (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE intakes (turbine TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE decisions (turbine TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE steps (
+    turbine TEXT, task TEXT, number INTEGER, row BLOB NOT NULL, PRIMARY KEY (turbine, task, number)
+) WITHOUT ROWID;
+CREATE TABLE letters (
+    topic TEXT NOT NULL, payload TEXT NOT NULL, retain INTEGER NOT NULL, written_s REAL NOT NULL,
+    deadline_s REAL, command_id TEXT, number INTEGER PRIMARY KEY, outcome TEXT NOT NULL
+);
+PRAGMA user_version = {SCHEMA_VERSION};
+COMMIT;
+"""
+# Small pages, because most saves change a few hundred bytes and flash wears by the page.
+_SETTINGS = """
+PRAGMA page_size = 1024;
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = FULL;
+PRAGMA journal_size_limit = 2000000;
+PRAGMA temp_store = MEMORY;
+"""
+_FLEET = "fleet"
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+class Unusable(Exception):
+    """The file opens and is still no state file that this release can use."""
+
+
+class State(NamedTuple):
+    """All of the agent's state, or the part that has changed."""
+
+    snapshot: Snapshot
+    letters: list[Letter]
+    # The decoder's, by key; None removes a key.
+    inputs: dict[str, Any]
+    # Whatever else must outlast a restart, as JSON values.
+    notes: dict[str, Any]
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self._db = sqlite3.connect(path, timeout=1.0)
+        self._notes: dict[str, str] = {}
+        try:
+            if not self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+                self._db.executescript(_SETTINGS + _SCHEMA)
+            check_version(self._db)
+            self._db.executescript(_SETTINGS)
+        except BaseException:
+            self._db.close()
+            raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    def load(self) -> State | None:
+        """None if nothing has been saved. The letters are those still waiting."""
+        db = self._db
+        if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise Unusable(" ".join(verdict.split()))
+        notes, inputs, intakes, decisions = (
+            {key: json.loads(value) for key, value in db.execute(f"SELECT * FROM {table}")}
+            for table in ("notes", "inputs", "intakes", "decisions")
+        )
+        if not notes:
+            return None
+        waiting = db.execute("SELECT * FROM letters WHERE outcome = 'waiting' ORDER BY number")
+        letters = [Letter(*row) for row in waiting]
+        steps = db.execute("SELECT * FROM steps ORDER BY turbine, task, number")
+        windows = (
+            WindowRows(turbine, task, NO_STEP, NO_STEP, [row[2:] for row in rows])
+            for (turbine, task), rows in groupby(steps, key=lambda row: row[:2])
+        )
+        snapshot = Snapshot(notes.pop(_FLEET), intakes, decisions, windows)
+        return State(snapshot, letters, inputs, notes)
+
+    def last_letter_number(self) -> int:
+        return self._db.execute("SELECT max(number) FROM letters").fetchone()[0] or 0
+
+    def save(self, state: State, *, replace_all: bool, history: int) -> None:
+        """`history` is how many finished letters to keep."""
+        db, snapshot = self._db, state.snapshot
+        notes = {k: _to_json(v) for k, v in (state.notes | {_FLEET: snapshot.fleet}).items()}
+        with db:
+            if replace_all:
+                db.execute("DELETE FROM steps")
+                db.execute("DELETE FROM inputs")
+            if state.inputs:
+                self._put_inputs(state.inputs)
+            self._put("notes", [item for item in notes.items() if item not in self._notes.items()])
+            self._put("intakes", [(k, _to_json(v)) for k, v in snapshot.intakes.items()])
+            self._put("decisions", [(k, _to_json(v)) for k, v in snapshot.decisions.items()])
+            for window in snapshot.windows:
+                self._put_window(window)
+            if state.letters:
+                self._put_letters(state.letters, history)
+        self._notes = notes
+
+    def _put(self, table: str, rows: list[tuple[str, str]]) -> None:
+        if rows:
+            upsert = "ON CONFLICT DO UPDATE SET value = excluded.value"
+            self._db.executemany(f"INSERT INTO {table} VALUES (?, ?) {upsert}", rows)
+
+    def _put_inputs(self, inputs: dict[str, Any]) -> None:
+        gone = [(key,) for key, value in inputs.items() if value is None]
+        self._db.executemany("DELETE FROM inputs WHERE key = ?", gone)
+        self._put("inputs", [(k, _to_json(v)) for k, v in inputs.items() if v is not None])
+
+    def _put_window(self, window: WindowRows) -> None:
+        key, delete = window[:2], "DELETE FROM steps WHERE turbine = ? AND task = ? AND number"
+        self._db.execute(f"{delete} < ?", (*key, window.kept_from))
+        self._db.execute(f"{delete} >= ?", (*key, window.changed_from))
+        rows = [key + row for row in window.rows]
+        self._db.executemany("INSERT INTO steps VALUES (?, ?, ?, ?)", rows)
+
+    def _put_letters(self, letters: list[Letter], history: int) -> None:
+        self._db.executemany(
+            "INSERT OR REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?)", map(astuple, letters)
+        )
+        self._db.execute(
+            "DELETE FROM letters WHERE number <= ? AND outcome != 'waiting'",
+            (self.last_letter_number() - history,),
+        )
+
+
+def check_version(db: sqlite3.Connection) -> None:
+    version = db.execute("PRAGMA user_version").fetchone()[0]
+    if version != SCHEMA_VERSION:
+        raise Unusable(f"it has schema {version} and this release reads schema {SCHEMA_VERSION}")
