@@ -1,0 +1,146 @@
+"""All that comes before fitting: signals, windows, curves, scaling and the untrained detector."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import torch
+
+from edge_agent.errors import InputError
+from edge_agent.model.manifest import Manifest
+from edge_agent.signals import PITCH, REQUIRED, SETPOINT, TEMPERATURE
+from training.detector import Detector, DetectorSpec
+from training.features.constructed import sources_of
+from training.history.table import History
+from training.label_free.signal_choice import OPTIONAL
+from training.label_free.sufficiency import STEP_S
+from training.labelled import physics
+from training.labelled.config import LabelledConfig
+from training.labelled.dataset import Dataset, make_dataset
+from training.labelled.selection import eliminate_signals, is_usable, usable_signals
+from training.run import load_run
+from training.tracks import CLEAN
+
+log = logging.getLogger(__name__)
+
+# What the agent's own checks read, whether or not the network does.
+_CHECKED_SIGNALS = (*REQUIRED, PITCH, SETPOINT)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    config: LabelledConfig
+    dataset: Dataset
+    # Without thresholds, identity or quality yet.
+    manifest: Manifest
+    detector: Detector
+
+
+def prepare(history: History, config: LabelledConfig, seed: int) -> Prepared:
+    """Whatever is learned here (signals, curves, scaling) comes from the training part alone."""
+    torch.manual_seed(seed)
+    if config.fine_tune:
+        prepared = _from_run(history, config, config.fine_tune)
+    else:
+        prepared = _from_scratch(history, config, seed)
+    if config.simulated_share:
+        physics.check_can_simulate(prepared.manifest)
+    notes = physics.caveats(prepared.manifest, prepared.dataset.pieces[0], history.physical)
+    return replace(prepared, dataset=prepared.dataset.noting(*notes))
+
+
+def _from_scratch(history: History, config: LabelledConfig, seed: int) -> Prepared:
+    names, notes = usable_signals(history, config.signals)
+    checked = [name for name in _CHECKED_SIGNALS if history.physical and is_usable(history, name)]
+    available = [history.signal(name) for name in dict.fromkeys([*names, *checked])]
+    if config.simulated_share and "period_s" in config.adapt:
+        adapt = tuple(key for key in config.adapt if key != "period_s")
+        config = replace(config, period_s=max(STEP_S, history.period_s), adapt=adapt)
+    dataset = make_dataset(history, available, config).noting(*notes)
+    curves, fleet_curve = physics.reference_curves(history, dataset.pieces[0], config.cold_gate_c)
+
+    spec = DetectorSpec((), dataset.shape.window_steps, config.model, "curve", config.network)
+    if config.features == "curve" and fleet_curve:
+        spec = replace(spec, signals=(*REQUIRED, *(name for name in OPTIONAL if name in names)))
+    else:
+        spec, notes = _scaled_spec(spec, dataset, names, history, config, seed)
+        spec = replace(spec, signals=tuple(dict.fromkeys([*spec.signals, *checked])))
+        dataset = dataset.noting(*notes)
+    dataset = dataset.narrowed(spec.signals)
+    detector = Detector(spec)
+    if spec.features == "scaled":
+        train = dataset.parts[0]
+        detector.features.fit(train.rows, train.row_labels_now == CLEAN)
+
+    cold_gate_c = config.cold_gate_c if TEMPERATURE in checked else None
+    manifest = Manifest(
+        run_id="",
+        network=config.model,
+        signals=tuple(map(history.signal, spec.signals)),
+        period_s=dataset.shape.period_s,
+        window_steps=dataset.shape.window_steps,
+        task=config.task,
+        horizon_s=dataset.shape.horizon_s,
+        alarm=physics.alarm_rule(dataset.shape, cold_gate_c),
+        curves=curves,
+        fleet_curve=fleet_curve,
+    )
+    return Prepared(config, dataset, manifest, detector)
+
+
+def _from_run(history: History, config: LabelledConfig, folder: Path) -> Prepared:
+    run = load_run(folder)
+    manifest = run.manifest
+    if manifest.network != config.model:
+        raise InputError(f"{folder} holds a '{manifest.network}'; give --model {manifest.network}")
+    if history.physical != any(signal.unit for signal in manifest.signals):
+        raise InputError(f"of {folder} and this data only one has units; train without fine_tune")
+    absent = [signal for signal in manifest.signals if signal.name not in history.signal_names]
+    if len(absent) == len(manifest.signals) or any(signal.required for signal in absent):
+        raise InputError(
+            f"{folder} uses {', '.join(signal.name for signal in absent)}, which this "
+            "data lacks; name the columns in SITE.yaml"
+        )
+    config = replace(
+        config,
+        task=manifest.task,
+        horizon_s=manifest.horizon_s or config.horizon_s,
+        period_s=manifest.period_s,
+        window_steps=manifest.window_steps,
+        adapt=tuple(key for key in config.adapt if key in ("missing", "batch_size")),
+    )
+    dataset = make_dataset(history, manifest.signals, config).noting(
+        f"fine-tuning {manifest.model_id}, with its signals, window, scaling and curves",
+        *(f"the data has no {signal.name!r}, so it counts as missing" for signal in absent),
+    )
+    return Prepared(config, dataset, replace(manifest, run_id="", quality={}), run.detector)
+
+
+def _scaled_spec(
+    spec: DetectorSpec,
+    dataset: Dataset,
+    names: tuple[str, ...],
+    history: History,
+    config: LabelledConfig,
+    seed: int,
+) -> tuple[DetectorSpec, list[str]]:
+    notes = []
+    if config.features == "curve":
+        if "features" not in config.adapt:
+            raise InputError(f"`features: curve` {physics.NEEDS_CURVE}; use `features: scaled`")
+        notes.append("the network sees the scaled signals, because there is no reference curve")
+    inputs = eliminate_signals(dataset.parts[0], names, config.keep_signals or len(names), seed)
+    if inputs != names:
+        log.info("Feature elimination kept %s", ", ".join(map(repr, inputs)))
+
+    at_hand = dataset.signals if history.physical else ()
+    constructed = [f for f in config.constructed if set(sources_of(f, at_hand)) <= set(at_hand)]
+    if lacking := ", ".join(f for f in config.constructed if f not in constructed):
+        why = "the data lacks their signals" if history.physical else "the data has no units"
+        if "constructed" not in config.adapt:
+            raise InputError(f"cannot construct {lacking}, because {why}; remove them")
+        notes.append(f"left out {lacking}, because {why}")
+    sources = [name for feature in constructed for name in sources_of(feature, at_hand)]
+    options = {"inputs": list(inputs), "constructed": constructed, "scaling": config.scaling}
+    signals = tuple(dict.fromkeys([*inputs, *sources]))
+    return replace(spec, signals=signals, features="scaled", feature_options=options), notes

@@ -1,0 +1,79 @@
+"""Which signals a network sees."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge_agent.errors import InputError
+from edge_agent.settings import near_miss
+from edge_agent.signals import LABEL
+from training.history.table import History
+from training.labelled.windows import WindowSet
+
+# These give the label away without saying anything about the blades.
+_NOT_EVIDENCE = {
+    "group": "it numbers the recordings",
+    "heater_on": "it follows the alarm",
+}
+_LEAST_PRESENT_SHARE = 0.1
+_ROWS_A_CLASS = 1_000
+
+
+def usable_signals(
+    history: History, chosen: Sequence[str] | None
+) -> tuple[tuple[str, ...], list[str]]:
+    """The `chosen` signals, or else all that can be evidence; and a note for those left out."""
+    present = [name for name in history.signal_names if name != LABEL]
+    if chosen is not None:
+        for name in chosen:
+            if name not in present:
+                raise InputError(f"signals: the data has no {name!r}; {near_miss(name, present)}")
+        names, notes = tuple(dict.fromkeys(chosen)), []
+    else:
+        faults = {name: _fault(history, name) for name in present}
+        names = tuple(name for name in present if not faults[name])
+        notes = [f"left out {name!r}: {fault}" for name, fault in faults.items() if fault]
+    if not names:
+        raise InputError(
+            "there is no signal to learn from: besides the labels, training needs a numeric "
+            "column that varies; see `rimewatch inspect`"
+        )
+    return names, notes
+
+
+def is_usable(history: History, name: str) -> bool:
+    return name in history.signal_names and not _fault(history, name)
+
+
+def _fault(history: History, name: str) -> str | None:
+    if name in _NOT_EVIDENCE:
+        return _NOT_EVIDENCE[name]
+    column, labels = history.frame[name], history.frame[LABEL]
+    known = column.notna() & labels.notna()
+    if known.sum() < max(1, _LEAST_PRESENT_SHARE * labels.count()):
+        return "it is almost always missing"
+    if column.min() == column.max():
+        return "it never changes"
+    if (column == labels)[known].all() or (column == 1 - labels)[known].all():
+        return "it is a copy of the labels"
+    return None
+
+
+def eliminate_signals(
+    windows: WindowSet, names: Sequence[str], keep: int, seed: int
+) -> tuple[str, ...]:
+    """Recursive feature elimination, Tao 2023: a random forest drops the least useful in turn."""
+    if len(names) <= keep:
+        return tuple(names)
+    # scikit-learn takes a second to import, and most recipes do without it.
+    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.feature_selection import RFE
+
+    numbers = windows.spread(_ROWS_A_CLASS)
+    columns = [windows.tracks[0].signals.index(name) for name in names]
+    rows = windows.rows[windows.last_rows[numbers]][:, columns]
+    # Trees only compare values, so a number below every reading stands for "missing".
+    rows = np.nan_to_num(rows, nan=np.nanmin(rows, initial=0) - 1)
+    forest = RandomForestClassifier(30, max_depth=8, class_weight="balanced", random_state=seed)
+    kept = RFE(forest, n_features_to_select=keep).fit(rows, windows.labels[numbers]).support_
+    return tuple(name for name, is_kept in zip(names, kept, strict=True) if is_kept)

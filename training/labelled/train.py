@@ -1,0 +1,152 @@
+"""From history with ice labels to a run."""
+
+import logging
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge_agent.model.manifest import AlarmRule
+from training.fitting import FitResult, fit
+from training.history.table import History
+from training.labelled.batches import BatchMaker, TrainingBatches, weights_for
+from training.labelled.calibration import best_threshold, platt_scaling, with_thresholds
+from training.labelled.config import LabelledConfig
+from training.labelled.dataset import Dataset
+from training.labelled.preparation import Prepared, prepare
+from training.labelled.scoring import calibrated, measure_on_test, score_model
+from training.labelled.windows import WindowSet
+from training.provenance import describe_training, run_id_of
+from training.run import Run
+from training.tracks import Track
+
+log = logging.getLogger(__name__)
+
+# Windows of each class that validate every epoch, and that calibrate once at the end.
+VALIDATION_WINDOWS, CALIBRATION_WINDOWS = 512, 2_000
+# Export takes its int8 ranges from this many stretches of training time of each class.
+RANGE_STRETCHES, RANGE_STRETCH_STEPS = 16, 512
+PART_NAMES = ("training", "validation", "test")
+
+
+def train_labelled(
+    history: History,
+    config: LabelledConfig,
+    *,
+    seed: int,
+    checkpoint_dir: Path | None = None,
+    ice: str = "labelled",
+) -> Run:
+    """Fit, then score on the test part. `ice` says where the labels came from."""
+    run, dataset = fit_labelled(history, config, seed=seed, checkpoint_dir=checkpoint_dir, ice=ice)
+    quality = run.manifest.quality | measure_on_test(run, dataset, ice)
+    return replace(run, manifest=replace(run.manifest, quality=quality))
+
+
+def fit_labelled(
+    history: History,
+    config: LabelledConfig,
+    *,
+    seed: int,
+    checkpoint_dir: Path | None = None,
+    ice: str = "labelled",
+) -> tuple[Run, Dataset]:
+    """Never scores the test part: the run's `quality` holds only `validation`."""
+    prepared = prepare(history, config, seed)
+    manifest, detector = prepared.manifest, prepared.detector
+    batches = TrainingBatches(prepared.dataset.parts[0], manifest, prepared.config, seed)
+    dataset = prepared.dataset
+    notes = [*dataset.notes, *_batch_notes(batches, config)]
+    _log_plan(prepared, notes)
+
+    # The run that was fine-tuned is named in the notes; its folder is no fact about this model.
+    settings = asdict(config) | {"fine_tune": bool(config.fine_tune)}
+    provenance = describe_training(history, seed, settings) | {"ice": ice, "notes": notes}
+    result = _fit(prepared, batches, checkpoint_dir, data_id=repr(provenance))
+    manifest = replace(
+        manifest, alarm=_calibrate(prepared), provenance=provenance | _fit_facts(dataset, result)
+    )
+    manifest = replace(manifest, run_id=run_id_of(detector, manifest))
+    run = Run(manifest, detector, _range_tracks(dataset.parts[0]), dataset.parts[2].tracks)
+    quality = {"validation": asdict(score_model(run, dataset.parts[1]))}
+    return replace(run, manifest=replace(manifest, quality=quality)), dataset
+
+
+def _batch_notes(batches: TrainingBatches, config: LabelledConfig) -> list[str]:
+    if batches.size == config.fit.batch_size:
+        return []
+    return [
+        f"using batches of {batches.size} instead of {config.fit.batch_size}, so that this "
+        "short a training makes enough updates"
+    ]
+
+
+def _log_plan(prepared: Prepared, notes: list[str]) -> None:
+    config, dataset = prepared.config, prepared.dataset
+    log.info(
+        "Training %s (recipe %s) to %s ice from %d signals, %s",
+        *(config.model, config.recipe, config.task, len(dataset.signals), dataset.shape),
+    )
+    for note in notes:
+        log.warning("Note: %s", note)
+    counts = (
+        f"{name} {len(part):,} ({part.class_counts[1]:,} iced)"
+        for name, part in zip(PART_NAMES, dataset.parts, strict=True)
+    )
+    log.info("Windows: %s", ", ".join(counts))
+
+
+def _fit(
+    prepared: Prepared, batches: TrainingBatches, checkpoint_dir: Path | None, data_id: str
+) -> FitResult:
+    windows = prepared.dataset.parts[1]
+    numbers = windows.spread(VALIDATION_WINDOWS)
+    weights = weights_for(windows.labels[numbers], batches.iced_share)
+    maker = BatchMaker(windows, prepared.manifest)
+    return fit(
+        prepared.detector,
+        batches,
+        list(maker.in_order(numbers, weights)),
+        prepared.config.fit,
+        batches_per_epoch=batches.per_epoch,
+        seed=batches.seed,
+        checkpoint_dir=checkpoint_dir,
+        data_id=data_id,
+    )
+
+
+def _calibrate(prepared: Prepared) -> AlarmRule:
+    """Undo the balancing, in the detector, and choose thresholds for ice as common as it was."""
+    detector, (train, validation, _) = prepared.detector, prepared.dataset.parts
+    windows = validation if len(validation) else train
+    numbers = windows.spread(CALIBRATION_WINDOWS)
+    labels = windows.labels[numbers]
+    weights = weights_for(labels, float(np.r_[train.labels, validation.labels].mean()))[labels]
+    logits = BatchMaker(windows, prepared.manifest).logits(detector, numbers)
+    scale, offset = platt_scaling(logits, labels, weights)
+    detector.logit_scale.fill_(scale)
+    detector.logit_offset.fill_(offset)
+    probabilities = calibrated(detector, logits)
+    threshold = prepared.config.raise_probability or best_threshold(probabilities, labels, weights)
+    return with_thresholds(prepared.manifest.alarm, threshold, probabilities, labels)
+
+
+def _fit_facts(dataset: Dataset, result: FitResult) -> dict[str, Any]:
+    return {
+        "windows": {
+            name: {"all": len(part), "iced": int(part.class_counts[1])}
+            for name, part in zip(PART_NAMES, dataset.parts, strict=True)
+        },
+        "epochs": [asdict(record) for record in result.records],
+        "kept_epoch": result.kept_epoch,
+    }
+
+
+def _range_tracks(train: WindowSet) -> list[Track]:
+    steps = train.shape.window_steps + RANGE_STRETCH_STEPS
+    if len(train.rows) <= 2 * RANGE_STRETCHES * steps:
+        return train.tracks
+    numbers = train.spread(RANGE_STRETCHES)
+    ends = zip(train.track_numbers[numbers], train.history_steps[numbers].tolist(), strict=True)
+    return [train.tracks[track].cut(max(0, stop - steps), stop) for track, stop in ends]
