@@ -1,0 +1,53 @@
+"""What `compare` and `tune` share: labelled data, and the settings that every training gets."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from edge_agent.errors import InputError
+from edge_agent.signals import LABEL
+from rimewatch.commands._arguments import add_history_arguments, positive_int, seed
+
+if TYPE_CHECKING:
+    from training.history.table import History
+
+
+def add_study_arguments(parser: argparse.ArgumentParser) -> None:
+    add_history_arguments(parser)
+    add = parser.add_argument
+    add("--labels", type=Path, action="append", default=[], metavar="FILE", help="as for train")
+    add("--label-pattern", metavar="REGEX", help="the status log's messages that mean ice")
+    add("--config", type=Path, metavar="YAML", help="settings for every training, as for train")
+    add("--epochs", type=positive_int, metavar="N", help="instead of the recipe's")
+    add("--seed", type=seed, default=0, metavar="N", help="(default: %(default)s)")
+
+
+def read_settings(args: argparse.Namespace, models: Sequence[str]) -> dict[str, Any]:
+    from training.labelled.config import labelled_config
+    from training.networks.registry import find_network
+    from training.studies.overrides import read_overrides, with_values
+
+    overrides = read_overrides(args.config)
+    for model in models:
+        find_network(model)
+        try:
+            labelled_config(model, overrides)
+        except InputError as error:
+            raise InputError(f"{args.config}: {error}") from None
+    return with_values(overrides, {"fit.epochs": args.epochs} if args.epochs else {})
+
+
+def read_labelled_history(args: argparse.Namespace) -> "History":
+    from edge_agent.site import load_site
+    from training.history.labels import LabelOptions, apply_labels
+    from training.history.reading import read_history
+
+    site, options = load_site(args.site), LabelOptions(pattern=args.label_pattern)
+    history = apply_labels(read_history(args.data, site), args.labels, site, options)
+    if LABEL not in history.signal_names or history.frame[LABEL].nunique() < 2:
+        raise InputError(
+            f"scores need rows labelled iced and rows labelled ice-free; add an '{LABEL}' column "
+            "or give --labels. `rimewatch evaluate` measures a model without labels"
+        )
+    return history
