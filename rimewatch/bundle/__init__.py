@@ -1,0 +1,1 @@
+"""The archive that installs the agent on a host with no network."""
