@@ -1,0 +1,1 @@
+"""The whole path on bundled real data: history, model, agent, alarm."""
