@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from edge_agent.errors import InputError
 from edge_agent.signals import CANONICAL, REQUIRED
@@ -30,6 +30,8 @@ class Channel:
     unit: Unit | None = None
     # Set where the name carries the turbine.
     turbine: str | None = None
+    # Whether SITE.yaml names it.
+    is_named: bool = False
 
 
 class Columns:
@@ -74,7 +76,16 @@ class Columns:
                 position = self._take_best(signal, ranks)
             if position is not None:
                 unit = self._unit(signal, position)
-                channels.append(Channel(position, self.headings[position], signal, unit))
+                channels.append(
+                    Channel(
+                        position,
+                        self.headings[position],
+                        signal,
+                        unit,
+                        None,
+                        signal in self.assigned,
+                    )
+                )
         taken = {*CANONICAL, *STRUCTURE, *self.assigned}
         for position, heading in list(self.free.items()):
             is_twin = sum(other.name == heading.name for other in self.headings) > 1
@@ -157,15 +168,12 @@ def find_channels(columns: Columns, wanted: Collection[str] | None, split: bool)
         own = Columns(list(headings.values()), columns.site, f"{columns.place}, {quoted(turbine)}")
         positions = list(headings)
         for channel in own.take_signals(wanted):
-            position = positions[channel.position]
-            channels.append(
-                Channel(position, channel.heading, channel.signal, channel.unit, turbine)
-            )
-            del columns.free[position]
+            channels.append(replace(channel, position=positions[channel.position], turbine=turbine))
+            del columns.free[positions[channel.position]]
     # What is left, such as one thermometer, serves all turbines.
     have = {(channel.turbine, channel.signal) for channel in channels}
     return channels + [
-        Channel(shared.position, shared.heading, shared.signal, shared.unit, turbine)
+        replace(shared, turbine=turbine)
         for shared in columns.take_signals(set(CANONICAL) if wanted is None else wanted)
         for turbine in groups
         if (turbine, shared.signal) not in have

@@ -73,7 +73,7 @@ def _settle_order(dates: list[_Open], stated: str | None, place: str) -> str:
     if stated or not possible:
         order = stated or max(orders, key=lambda o: sum(bool(_in_order(d, o)) for d in dates))
         misfit = next(item for item in dates if not _in_order(item, order))
-        source = "`date_order` in SITE.yaml" if stated else "the file's other dates"
+        source = "SITE.yaml or the header" if stated else "the file's other dates"
         raise InputError(
             f"{place}: {quoted(misfit.text)} is not a date with the {order.replace('_', ' ')}, "
             f"the order of {source}; correct one or the other"

@@ -89,7 +89,7 @@ def _verdict(history: History) -> dict[str, Any]:
         labels = history.frame[LABEL]
         iced, normal = int((labels >= 0.5).sum()), int((labels < 0.5).sum())
         if iced and normal:
-            message = f"{iced:,} rows are labelled iced and {normal:,} normal; it will use them"
+            message = f"{iced:,} rows are labelled iced and {normal:,} normal"
             return {"enough_to_train": True, "verdict": message}
     sufficiency = assess(history)
     return {"enough_to_train": bool(sufficiency.enough), "verdict": sufficiency.message}
@@ -115,7 +115,7 @@ def as_text(summary: dict[str, Any]) -> str:
         lines.append(f"Cold is {DEFAULT_COLD_GATE_C:+g} °C or less.")
     lines += ["", *(f"Note: {note}" for note in summary["notes"])] if summary["notes"] else []
     answer = "yes" if summary["enough_to_train"] else "no"
-    return "\n".join([*lines, "", f"Enough to train: {answer}; {summary['verdict']}."])
+    return "\n".join([*lines, "", f"Enough to train: {answer}\n{summary['verdict']}"])
 
 
 def _column_rows(summary: dict[str, Any]) -> list[list[str]]:

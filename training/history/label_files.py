@@ -18,7 +18,14 @@ from training.history.combining import usual_step_s
 from training.history.files.table import Cells, Table
 from training.history.ledger import Ledger, UnrelatedFile, listed, quoted, site_lines
 from training.history.numbers import NumberReader
-from training.history.rows import find_clock, in_utc, read_times, read_turbines, whole_rows
+from training.history.rows import (
+    date_order_of,
+    find_clock,
+    in_utc,
+    read_times,
+    read_turbines,
+    whole_rows,
+)
 from training.history.stamps import DAY_S, read_stamps
 
 # Speaks of ice, but not of its end, its absence, or the equipment that deals with it.
@@ -87,7 +94,9 @@ class _LabelReader:
         both = pa.chunked_array(
             [c for p in positions for c in as_text(cells.columns[p]).chunks], pa.string()
         )
-        stamps = read_stamps(both, self.site.date_order, self.table.place)
+        stamps = read_stamps(
+            both, date_order_of(self.table, positions, self.site), self.table.place
+        )
         is_open = np.append(
             np.zeros(len(cells), bool), matches(both[len(cells) :], "^(-*|nat|nan)$")
         )
@@ -137,7 +146,9 @@ class _LabelReader:
         if role not in self.roles or (role == "state" and "message" in self.roles and self.pattern):
             return None
         column, name = cells.columns[self.roles[role]], self.table.headings[self.roles[role]].name
-        numbers = NumberReader([column], self.site.decimal, self.table.place).read(column, name)
+        numbers = NumberReader([column], self.site.decimal, self.table.place).read(
+            column, name, is_flag=True
+        )
         is_odd = numbers.unreadable | ~(
             np.isin(numbers.values, (-1, 0, 1)) | np.isnan(numbers.values)
         )
@@ -168,10 +179,11 @@ class _LabelReader:
         chosen = [message for message, match in zip(messages, is_ice, strict=True) if match]
         if chosen:
             self.ledger.note(f"these messages count as ice: {listed(chosen)}.", self.table.place)
-        others = [m for m in messages if m not in chosen and re.search(r"\bic(e|ing)", m, re.I)]
-        if others or not chosen:
+        others = [message for message, match in zip(messages, is_ice, strict=True) if not match]
+        near = [message for message in others if re.search(r"\bic(e|ing)|frost", message, re.I)]
+        if near or not chosen:
             self.ledger.note(
-                f"these do not match the message pattern: {listed(others or messages)}.",
+                f"these do not match the message pattern: {listed(near or others)}.",
                 self.table.place,
             )
         streams = self._streams(rows)

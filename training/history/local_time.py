@@ -16,9 +16,10 @@ from training.history.ledger import Ledger, quoted, site_lines
 from training.history.preamble import stated_zone
 from training.history.stamps import DAY_S
 
+_REGION = r"(?:Europe|America|Asia|Africa|Australia|Atlantic|Pacific)/[\w/]+"
 _ZONE_IN_HEADING = re.compile(
     r"(?i:(?<![a-z])(?:utc|gmt)|(?<=[ep])utc)(?:\s*[+-]\d[\d:]*)?"
-    r"|(?:Europe|America|Asia|Africa|Australia|Atlantic|Pacific)/[\w/]+|(?<![A-Z])(?:CE|EE|WE)T\b"
+    rf"|{_REGION}|(?<![A-Z])(?:CE|EE|WE)T\b"
 )
 _LOCAL = re.compile(r"lo[ck]al|ortszeit|\b(cest|mes?z)\b", re.IGNORECASE)
 
@@ -49,8 +50,11 @@ def zone_of(table: Table, positions: Sequence[int], site: Site, ledger: Ledger) 
 
 def _known_zone(text: str) -> tzinfo | None:
     """Not "(UTC+01:00) Amsterdam, Berlin", whose offset holds in winter only."""
+    region = re.search(_REGION, text)
     try:
-        return find_zone(re.sub(r"(?<=\w)\s*\(.*\)$", "", text).strip("()"))
+        return find_zone(
+            region[0] if region else re.sub(r"(?<=\w)\s*\(.*\)$", "", text).strip("()")
+        )
     except InputError:
         return None
 

@@ -112,7 +112,7 @@ INTERVAL: Vocabulary = {
         "|(start|anfangs)(zeit|datum)|beginn|von|(date)?(de)?debut|(开始|起始)时间",
     ),
     "end": (
-        f"(period|interval|event|ice|icing)?{_TIME}?(end|stop|to|until){_TIME}?{_ZONE}|timeoff"
+        f"(period|interval|event|ice|icing)?{_TIME}?(end|ending|stop|to|until){_TIME}?{_ZONE}|timeoff"
         "|end(zeit|datum)|ende|bis|(date)?(de)?fin|(结束|终止)时间",
     ),
 }

@@ -20,7 +20,7 @@ _MISSING = re.compile(
 )
 _YES = "true yes y on ja oui wahr vrai 是 ice iced icing failure fault 结冰 覆冰"
 _NO = "false no n off nein non falsch faux 否 normal clean ok noice noicing icefree 正常"
-FLAGS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
+_FLAGS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
 # 1.234 is one and a bit, or over a thousand.
@@ -48,7 +48,8 @@ class NumberReader:
         if any(pc.any(pc.match_substring(text, ",")).as_py() for text in texts):
             self._marks = {mark for text in texts for mark in _marks_in(distinct(text)[1])}
 
-    def read(self, column: pa.ChunkedArray, name: str) -> Numbers:
+    def read(self, column: pa.ChunkedArray, name: str, *, is_flag: bool = False) -> Numbers:
+        """Words such as yes and no count only in a flag: "off" is no power reading."""
         if pa.types.is_float32(column.type):
             column = column.cast(pa.string())  # so that 2.17 does not become 2.1700000763
         if _is_number(column):
@@ -63,6 +64,10 @@ class NumberReader:
                 pass
         codes, texts = distinct(column)
         values, unreadable = self._read_distinct(texts, name)
+        if is_flag:
+            for index in np.flatnonzero(unreadable):
+                values[index] = _FLAGS.get(re.sub(r"[ _-]", "", texts[index].as_py().lower()), nan)
+            unreadable &= np.isnan(values)
         return Numbers(values[codes], unreadable[codes])
 
     def _read_distinct(
@@ -120,8 +125,6 @@ def _signed(pattern: str) -> str:
 
 def _loose_number(text: str) -> float:
     text = unicodedata.normalize("NFKC", text).replace("−", "-").removeprefix("'")
-    if (flag := FLAGS.get(re.sub(r"[ _-]", "", text.lower()))) is not None:
-        return flag
     text = re.sub(r"^\((.+)\)$|^(.+)-$|^–(.+)$", r"-\1\2\3", text)
     text = _SPACE_IN_THOUSANDS.sub("", text)
     if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text):

@@ -26,6 +26,7 @@ from training.history.scada_table import Part
 
 # Fewer values than this show nothing about their unit.
 _ENOUGH_VALUES = 12
+_ENOUGH_LEVELS = 3
 # Converting 272.75 K leaves digits that no sensor gave.
 _DECIMALS = 9
 
@@ -53,98 +54,110 @@ def is_standardised(parts: Sequence[Part]) -> bool:
 def clean_values(part: Part, site: Site, physical: bool, ledger: Ledger) -> None:
     """Convert and filter `part.frame` in place."""
     frame = part.frame
-    for signal in dict.fromkeys(channel.signal for channel in part.channels):
+    channels = {channel.signal: channel for channel in part.channels}
+    present = {signal: frame[signal].count() for signal in channels}
+    for signal in channels:
         values = frame[signal].to_numpy(np.float64, copy=True)
-        present_count = np.count_nonzero(~np.isnan(values))
+        # Before conversion, which would make 9999 W look like a reading.
         values[np.isin(values, [*SENTINELS, *site.missing_values]) | np.isinf(values)] = np.nan
-        for channel in part.channels:
-            if (
-                physical
-                and channel.signal == signal
-                and channel.unit not in (None, *units_of(signal)[:1])
-            ):
-                rows = (frame["turbine"] == channel.turbine).to_numpy() if channel.turbine else ...
-                values[rows] = np.round(channel.unit.to_canonical(values[rows]), _DECIMALS)
-        frame[signal] = values
-        ledger.drop(f"impossible {signal}", present_count - np.count_nonzero(~np.isnan(values)))
-    for channel in {channel.signal: channel for channel in part.channels}.values():
-        if physical or channel.signal == LABEL:
-            _check_unit(part, channel, site)
-        definition = describe_signal(
-            channel.signal,
-            physical=physical or channel.signal == LABEL,
-            rated_power_kw=site.rated_power_kw,
-        )
-        values = frame[channel.signal].to_numpy()
+        frame[signal] = _converted(values, signal, part) if physical else values
+    for signal in REQUIRED:
+        if physical and signal in channels:
+            _check_unit(part, channels[signal], site)
+    if LABEL in channels:
+        _check_label(part, channels[LABEL])
+    for signal in channels:
+        has_range = physical or signal == LABEL
+        definition = describe_signal(signal, physical=has_range, rated_power_kw=site.rated_power_kw)
+        values = frame[signal].to_numpy()
         allowed = definition.allowed(values)
-        ledger.drop(f"impossible {channel.signal}", np.count_nonzero(~allowed & ~np.isnan(values)))
-        frame[channel.signal] = np.where(allowed, values, np.nan) + 0.0  # no negative zero
+        ledger.drop(f"impossible {signal}", present[signal] - np.count_nonzero(allowed))
+        frame[signal] = np.where(allowed, values, np.nan) + 0.0  # no negative zero
+
+
+def _converted(values: NDArray[np.float64], signal: str, part: Part) -> NDArray[np.float64]:
+    channels = [channel for channel in part.channels if channel.signal == signal]
+    for unit in units_of(signal)[1:]:
+        if turbines := [channel.turbine for channel in channels if channel.unit == unit]:
+            rows = ... if None in turbines else part.frame["turbine"].isin(turbines).to_numpy()
+            values[rows] = np.round(unit.to_canonical(values[rows]), _DECIMALS)
+    return values
+
+
+def _check_label(part: Part, channel: Channel) -> None:
+    if (highest := part.frame[LABEL].max()) > 1:
+        raise InputError(
+            f"{part.place}: column {quoted(channel.heading.name)} holds {highest:g}, but an ice "
+            "label is 1 or 0; recode it, or list it under `ignore` in SITE.yaml"
+        )
 
 
 def _check_unit(part: Part, channel: Channel, site: Site) -> None:
-    values = _readings(part.frame, channel.signal)
-    if channel.signal == LABEL:
-        if np.any(values > 1):
+    signal, values = channel.signal, _readings(part.frame, channel.signal)
+    # A dead sensor or an unknown sentinel gives one value again and again; a wrong unit, many.
+    levels = np.unique(values)
+    if len(levels) < _ENOUGH_LEVELS:
+        return
+    read_as = channel.unit or units_of(signal)[0]
+    low, high = np.quantile(values, [0.01, 0.99])
+    finding = (
+        f"{part.place}: column {quoted(channel.heading.name)}, read as {read_as.symbol}, gives "
+        f"{signal} from {low:,.2f} to {high:,.2f} {CANONICAL[signal].unit}"
+    )
+    is_settled = signal in site.units and _fit(signal, levels) > 0.8
+    if not is_settled and (suspect := _suspected_unit(part.frame, channel, values, site)):
+        units = [suspect, read_as.symbol] if _fit(signal, levels) > 0.8 else [suspect]
+        choices = site_lines(*(f"units:\n  {signal}: {unit}" for unit in units))
+        raise InputError(f"{finding}, which looks like the wrong unit. {choices}")
+    if len(levels) >= _ENOUGH_VALUES and _fit(signal, levels) < 0.6:
+        raise InputError(
+            f"{finding}, much of which is impossible; check its scale and decimal mark, or name "
+            "another column or unit in SITE.yaml"
+        )
+    if signal == POWER and site.rated_power_kw:
+        excess = levels > describe_signal(POWER, rated_power_kw=site.rated_power_kw).high
+        if excess.sum() >= max(_ENOUGH_VALUES, 0.05 * len(levels)):
             raise InputError(
-                f"{part.place}: column {quoted(channel.heading.name)} holds {values.max():g}, but "
-                "an ice label is 1 or 0; recode it, or list it under `ignore` in SITE.yaml"
+                f"{finding}, far above `rated_power_kw: {site.rated_power_kw:g}`; correct that, "
+                "or the unit, in SITE.yaml"
             )
-        return
-    if channel.signal not in REQUIRED or len(values) < _ENOUGH_VALUES:
-        return
-    is_settled = channel.signal in site.units
-    suspect = _suspected_unit(part.frame, channel, values, site)
-    if suspect and not (is_settled and _fit(channel.signal, values, site) > 0.8):
-        read_as = (channel.unit or units_of(channel.signal)[0]).symbol
-        low, high = np.quantile(values, [0.01, 0.99])
-        choices = [f"units:\n  {channel.signal}: {unit}" for unit in (suspect, read_as)]
-        raise InputError(
-            f"{part.place}: column {quoted(channel.heading.name)}, read as {read_as}, gives "
-            f"{channel.signal} from {low:.4g} to {high:.4g} {CANONICAL[channel.signal].unit}, "
-            f"which looks like the wrong unit. {site_lines(*choices[: 1 if is_settled else 2])}"
-        )
-    if channel.signal == POWER and site.rated_power_kw and _fit(POWER, values, site) < 0.95:
-        raise InputError(
-            f"{part.place}: power reaches {np.quantile(values, 0.99):,.0f} kW, far above "
-            f"`rated_power_kw: {site.rated_power_kw:g}`; correct that, or the unit, in SITE.yaml"
-        )
 
 
 def _suspected_unit(
     frame: pd.DataFrame, channel: Channel, values: NDArray[np.float64], site: Site
 ) -> str | None:
     """The unit that the values look to be in, if it is not the one they were read in."""
-    if np.ptp(values) == 0:
-        return None  # a dead sensor
-    is_converted = channel.unit not in (None, units_of(channel.signal)[0])
-    if is_converted:
-        assert channel.unit is not None
-        raw = channel.unit.from_canonical(values)
-        is_tiny = channel.signal == POWER and _looks_like_megawatts(frame, site)
-        is_off = is_tiny or _fit(channel.signal, values, site) < 0.8
-        fits_as_it_is = _fit(channel.signal, raw, site) > 0.8
-        return CANONICAL[channel.signal].unit if is_off and fits_as_it_is else None
-    if channel.signal == POWER:
-        if (
-            np.mean(np.abs(values) > CANONICAL[POWER].high) > 0.1
-            and len(set(values[values > 3e4][:99])) > 3
-        ):
+    signal, unit = channel.signal, channel.unit
+    if unit and unit != units_of(signal)[0]:
+        is_off = _fit(signal, values) < 0.8 or (signal == POWER and _is_tiny(frame, site))
+        fits_unconverted = _fit(signal, unit.from_canonical(values)) > 0.8
+        return CANONICAL[signal].unit if is_off and fits_unconverted else None
+    if signal == POWER:
+        huge = values[values > CANONICAL[POWER].high]
+        if len(huge) > 0.05 * len(values) and len(np.unique(huge)) >= _ENOUGH_LEVELS:
             return "W"
-        return "MW" if channel.unit is None and _looks_like_megawatts(frame, site) else None
-    if channel.signal == TEMPERATURE:
-        if 200 < np.median(values) < 330:
-            return "K"
-        is_hot = np.mean((values > 55) & (values < 130)) > 0.05 or np.quantile(values, 0.05) > 30
-        return "°F" if channel.unit is None and is_hot else None
-    return "km/h" if channel.unit is None and _looks_like_kilometres_an_hour(frame) else None
+        return "MW" if _is_tiny(frame, site) else None
+    if signal == TEMPERATURE and 200 < np.median(values) < 330:
+        return "K"
+    if unit or len(values) < _ENOUGH_VALUES:
+        return None
+    if signal == TEMPERATURE:
+        hot = values[(values > 50) & (values < 130)]
+        is_hot = len(hot) > 0.05 * len(values) and len(np.unique(hot)) >= _ENOUGH_VALUES
+        return "°F" if is_hot or np.quantile(values, 0.05) > 30 else None
+    return "km/h" if _looks_like_kilometres_an_hour(frame) else None
 
 
-def _looks_like_megawatts(frame: pd.DataFrame, site: Site) -> bool:
-    if WIND not in frame or (site.rated_power_kw or np.inf) < 50:
+def _is_tiny(frame: pd.DataFrame, site: Site) -> bool:
+    """Whether power follows the wind, as that of a stopped turbine does not, yet stays so low."""
+    if (
+        WIND not in frame
+        or (site.rated_power_kw or np.inf) < 50
+        or np.quantile(_readings(frame, POWER), 0.999) > 20
+    ):
         return False
-    in_wind = _readings(frame[frame[WIND].between(5, 40)], POWER)
-    producing = in_wind[in_wind > 0]
-    return len(producing) >= _ENOUGH_VALUES and np.ptp(producing) > 0 and producing.max() < 20
+    running = frame.loc[frame[WIND].between(3, 40) & frame[POWER].between(1e-9, 20), [WIND, POWER]]
+    return len(running) >= _ENOUGH_VALUES and running.corr().iloc[0, 1] > 0.5
 
 
 def _looks_like_kilometres_an_hour(frame: pd.DataFrame) -> bool:
@@ -156,8 +169,8 @@ def _looks_like_kilometres_an_hour(frame: pd.DataFrame) -> bool:
     return len(wind) >= _ENOUGH_VALUES and np.quantile(wind, 0.1) > 13 and np.median(wind) > 16
 
 
-def _fit(signal: str, values: NDArray[np.float64], site: Site) -> float:
-    return float(describe_signal(signal, rated_power_kw=site.rated_power_kw).allowed(values).mean())
+def _fit(signal: str, values: NDArray[np.float64]) -> float:
+    return float(CANONICAL[signal].allowed(values).mean())
 
 
 def _readings(frame: pd.DataFrame, signal: str) -> NDArray[np.float64]:

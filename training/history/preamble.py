@@ -7,10 +7,14 @@ from pathlib import PurePosixPath
 from training.history.names import TURBINE, plain
 
 _ZONE_KEYS = re.compile("timezone|tz|zeitzone|fuseau(horaire)?|时区|utcoffset")
+# With a date after it, such a phrase gives the export's span instead.
 _PERIOD_END = re.compile(
-    r"end of (the |each )?(\S+ )?(period|interval)|(period|interval)[ _-]?end(ing)?\b(?!\W*\d)"
-    r"|(intervall|perioden)ende(?!\W*\d)|ende des intervalls|fin de (la )?période(?!\W*\d)",
+    r"(end of (the |each )?(\S+ )?(period|interval)|(period|interval)[ _-]?end(ing)?|\(end(ing)?\)"
+    r"|(intervall|perioden)ende|ende des intervalls|fin de (la )?période)(?![a-z]|\W*\d)",
     re.IGNORECASE,
+)
+_ZONE_SENTENCE = re.compile(
+    r"time(?:s|stamps?)? (?:are |is )?in ((?:UTC|GMT)[+\-:\d]*|local|[CEW]ES?T|\w+/\w+)", re.I
 )
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
@@ -37,8 +41,15 @@ def stated_turbine(preamble: Iterable[str]) -> str | None:
 def stated_zone(preamble: Iterable[str]) -> str | None:
     lines = list(preamble)
     zone = next((value for key, value in _statements(lines) if _ZONE_KEYS.fullmatch(key)), None)
-    sentence = re.search(r"times?(?:tamps)? (?:are )?in (\S+(?: time)?)", "\n".join(lines), re.I)
-    return zone or (sentence[1].rstrip(".,;)") if sentence else None)
+    sentence = _ZONE_SENTENCE.search("\n".join(lines))
+    return zone or (sentence[1] if sentence else None)
+
+
+def stated_date_order(texts: Iterable[str]) -> str | None:
+    """From a format in a heading or a comment, such as DD/MM/YYYY."""
+    orders = {"day_first": "dd.mm.(yy|jj|aa)|tt.mm|jj.mm.aa", "month_first": "mm.dd.yy"}
+    text = "\n".join(texts).lower()
+    return next((order for order, form in orders.items() if re.search(form, text)), None)
 
 
 def says_period_end(texts: Iterable[str]) -> bool:

@@ -42,8 +42,8 @@ def read_history(
         )
     for part in parts:
         clean_values(part, site, physical, ledger)
-    _note_missing_signals(parts, signals, ledger)
     frame = combine(parts, ledger)
+    _note_missing_signals(frame, ledger)
     period_s = common_period_s(frame, ledger)
     present = {channel.signal: None for part in parts for channel in part.channels}
     names = [name for name in dict.fromkeys([*CANONICAL, *present]) if name in present]
@@ -94,19 +94,15 @@ def _check_site_columns(parts: list[Part], site: Site, signals: Collection[str] 
         )
 
 
-def _note_missing_signals(
-    parts: list[Part], signals: Collection[str] | None, ledger: Ledger
-) -> None:
+def _note_missing_signals(frame: pd.DataFrame, ledger: Ledger) -> None:
     for signal in REQUIRED:
-        if signals is not None and signal not in signals:
+        remedy = f"if a column holds it, name it in SITE.yaml: `columns: {{{signal}: ITS NAME}}`."
+        if signal not in frame:
+            ledger.note(f"No column was recognised as {signal}; {remedy}")
             continue
-        for part in parts:
-            if signal not in part.frame:
-                ledger.note(
-                    f"no column was recognised as {signal}; if there is one, name it in "
-                    f"SITE.yaml: `columns: {{{signal}: ITS NAME}}`.",
-                    part.place,
-                )
+        counts = frame[signal].groupby(frame["turbine"], observed=True).count()
+        if (counts == 0).any():
+            ledger.note(f"There is no {signal} for {listed(counts.index[counts == 0])}; {remedy}")
 
 
 def require_signals(history: History, signals: Collection[str] = REQUIRED) -> None:

@@ -14,7 +14,7 @@ from training.history.columns import Columns
 from training.history.files.table import Cells, Table
 from training.history.ledger import Ledger, UnrelatedFile, column_line, listed, quoted, site_lines
 from training.history.local_time import to_utc, zone_of
-from training.history.preamble import says_period_end
+from training.history.preamble import says_period_end, stated_date_order
 from training.history.stamps import Stamps, read_date_and_clock, read_stamps
 
 # A few bad rows are a footer or a glitch. More mean that the file is not what it seemed.
@@ -88,10 +88,11 @@ def read_times(
 ) -> NDArray[np.float64]:
     """Epoch seconds, NaN for the rows that are counted as dropped."""
     texts = [cells.columns[position] for position in clock.positions]
+    order = date_order_of(table, clock.positions, site)
     if len(texts) == 2:
-        stamps = read_date_and_clock(texts[0], texts[1], site.date_order, table.place)
+        stamps = read_date_and_clock(texts[0], texts[1], order, table.place)
     else:
-        stamps = read_stamps(texts[0], site.date_order, table.place)
+        stamps = read_stamps(texts[0], order, table.place)
     unreadable = np.isnan(stamps.seconds)
     if unreadable.any():
         written = unreadable & matches(as_text(texts[-1]), ".")
@@ -110,6 +111,11 @@ def read_times(
     lost = np.isnan(times_s).sum() - unreadable.sum()
     ledger.drop("local times that daylight saving skips or leaves in doubt", lost)
     return times_s
+
+
+def date_order_of(table: Table, positions: Sequence[int], site: Site) -> str | None:
+    labels = (table.headings[position].label for position in positions)
+    return site.date_order or stated_date_order([*labels, *table.preamble])
 
 
 def in_utc(

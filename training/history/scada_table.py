@@ -5,23 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from edge_agent.errors import InputError
 from edge_agent.signals import CANONICAL, LABEL, REQUIRED
 from edge_agent.site import Site
-from training.history import limits, names
-from training.history.cells import as_text, distinct_names, matches
+from training.history import names
 from training.history.columns import Channel, Columns, find_channels
-from training.history.files.table import Cells, Heading, Table, check_amount
+from training.history.files.table import Cells, Table
 from training.history.ledger import Ledger, UnrelatedFile, listed, quoted, site_lines
-from training.history.numbers import NumberReader, Numbers
+from training.history.numbers import NumberReader
 from training.history.preamble import stated_turbine, turbine_in_name, turbine_in_path
 from training.history.rows import Clock, find_clock, read_times, read_turbines, whole_rows
+from training.history.tagged import has_bad_quality, pivot, read_tags
 
-# OPC's words, and its codes: DA has 192 and up for good, UA sets a top bit for anything else.
-_BAD_QUALITY = r"bad|uncertain|invalid|questionable|error|fail|schlecht|mauvais|false"
-_OPC_DA_GOOD = 192
+_FLAGS = (LABEL, "heater_on")
 
 
 @dataclass(frozen=True)
@@ -61,15 +60,14 @@ class _TableReader:
         frame, channels = self._read_tagged() if "tag" in self.roles else self._read_wide()
         if not channels:
             raise self._no_signals()
-        is_nameless = (frame["turbine"] == "") & frame["time_s"].notna()
+        is_nameless = frame["turbine"] == ""
         if is_nameless.mean() > 0.5:
             raise InputError(
                 f"{self.table.place}: most rows have an empty turbine cell; fill it in every row"
             )
         self.ledger.drop("rows without a turbine", is_nameless.sum())
-        frame = frame[frame["time_s"].notna() & ~is_nameless]
+        frame = frame[~is_nameless] if is_nameless.any() else frame
         roles = dict(zip(("time", "date"), self.clock.positions[::-1], strict=False)) | self.roles
-        present = {channel.signal for channel in channels}
         return Part(
             self.table.source.place,
             self.table.place,
@@ -78,7 +76,7 @@ class _TableReader:
             structure={role: self.table.headings[p].name for role, p in roles.items()},
             unused=[heading.name for heading in self.named.free.values() if heading.name],
             found={*self.columns.assigned, *self.named.assigned}
-            | {c.signal for c in channels if c.turbine and c.signal in present},
+            | {c.signal for c in channels if c.is_named},
             marks_end=self.clock.marks_end,
         )
 
@@ -120,7 +118,9 @@ class _TableReader:
         cells = self._load([channel.position for channel in channels])
         codes, turbines = self._turbines(cells)
         times_s = read_times(self.table, cells, self.clock, codes, self.site, self.ledger)
-        values = self._read_columns(cells, channels, ~np.isnan(times_s))
+        has_time = ~np.isnan(times_s)
+        cells, codes, times_s = cells.where(has_time), codes[has_time], times_s[has_time]
+        values = self._read_columns(cells, channels)
         channels = [channel for channel in channels if channel.position in values]
         frames = []
         for turbine in dict.fromkeys(channel.turbine for channel in channels) or [None]:
@@ -130,105 +130,84 @@ class _TableReader:
         return pd.concat(frames, ignore_index=True), channels
 
     def _read_columns(
-        self, cells: Cells, channels: list[Channel], counts: NDArray[np.bool_]
+        self, cells: Cells, channels: list[Channel]
     ) -> dict[int, NDArray[np.float64]]:
-        required = [cells.columns[c.position] for c in channels if c.signal in CANONICAL]
-        evidence = required or [cells.columns[channel.position] for channel in channels]
+        known = [channel for channel in channels if channel.signal in CANONICAL] or channels
+        evidence = (cells.columns[channel.position] for channel in known)
         reader = NumberReader(evidence, self.site.decimal, self.table.place)
         values = {}
-        for channel in {channel.position: channel for channel in channels}.values():
-            numbers = reader.read(cells.columns[channel.position], channel.heading.name)
-            if self._is_numeric(channel, numbers, counts, cells, channel.position):
-                values[channel.position] = numbers.values
-            else:
-                self.named.free[channel.position] = channel.heading
-            del cells.columns[channel.position]  # the text takes more memory than the numbers
+        for position, channel in {channel.position: channel for channel in channels}.items():
+            # Each column's text is let go as soon as it is read, for it takes the most memory.
+            read = self._read_channel(channel, cells.columns.pop(position), cells.lines, reader)
+            if read is not None:
+                values[position] = read
         return values
 
-    def _is_numeric(
-        self, channel: Channel, numbers: Numbers, rows: NDArray[np.bool_], cells: Cells, at: int
-    ) -> bool:
-        """Counts a signal's unreadable cells among `rows`, unless it is text altogether."""
-        unreadable = numbers.unreadable & rows
-        readable_count = np.count_nonzero(~np.isnan(numbers.values) & rows)
-        is_needed = channel.signal in REQUIRED or channel.signal in self.site.columns
-        if not unreadable.any():
-            return readable_count > 0 or is_needed or channel.signal in CANONICAL
-        row = int(np.argmax(unreadable))
-        text = quoted(cells.columns[at][row].as_py())
-        example = f"line {cells.lines[row]} has {text} for {quoted(channel.heading.name)}"
-        if unreadable.sum() <= readable_count:
-            self.ledger.drop(f"unreadable {channel.signal}", unreadable.sum())
-            if channel.signal in CANONICAL:
+    def _read_channel(
+        self,
+        channel: Channel,
+        column: pa.ChunkedArray,
+        lines: NDArray[np.int64],
+        reader: NumberReader,
+    ) -> NDArray[np.float64] | None:
+        """None for a column that turns out to hold no numbers and can be done without."""
+        signal, name = channel.signal, channel.heading.name
+        numbers = reader.read(column, name, is_flag=signal in _FLAGS)
+        readable, unreadable = np.count_nonzero(~np.isnan(numbers.values)), numbers.unreadable.sum()
+        is_needed = signal in REQUIRED or signal in self.site.columns
+        if unreadable:
+            row = int(np.argmax(numbers.unreadable))
+            example = f"line {lines[row]} has {quoted(column[row])} for {quoted(name)}"
+            if unreadable > readable and (is_needed or (signal == LABEL and readable)):
+                raise InputError(
+                    f"{self.table.place}: {example}, and most of its cells are not numbers; leave "
+                    f"only the numbers, or name another column for {signal} in SITE.yaml"
+                )
+            if signal in CANONICAL:
                 self.ledger.note(f"{example}, which is not a number.", self.table.place)
-            return True
-        if is_needed or (channel.signal == LABEL and readable_count):
-            raise InputError(
-                f"{self.table.place}: {example}, and most of its cells are not numbers; "
-                f"leave only the numbers, or name another column for {channel.signal} in SITE.yaml"
-            )
-        if channel.signal in CANONICAL:
-            self.ledger.note(f"{example}, so that column is not used.", self.table.place)
-        return False
+        if unreadable > readable or not (readable or is_needed or signal in CANONICAL):
+            self.named.free[channel.position] = channel.heading
+            return None
+        self.ledger.drop(f"unreadable {signal}", unreadable)
+        return numbers.values
 
     def _read_tagged(self) -> tuple[pd.DataFrame, list[Channel]]:
         cells = self._load(())
-        tags, headings = self._tags(cells)
+        column = {role: cells.columns[position] for role, position in self.roles.items()}
+        tags, headings = read_tags(column["tag"], column.get("unit"), self.table.place)
         self.named = Columns(headings, self.site, self.table.place)
         channels = find_channels(self.named, self.wanted, split="turbine" not in self.roles)
         codes, turbines = self._turbines(cells)
         streams = codes.astype(np.int64) * len(headings) + tags
         times_s = read_times(self.table, cells, self.clock, streams, self.site, self.ledger)
-        column = cells.columns[self.roles["value"]]
-        numbers = NumberReader([column], self.site.decimal, self.table.place).read(column, "value")
-        is_good = self._good_quality(cells)
-        self.ledger.drop("values of bad quality", np.count_nonzero(~is_good))
-        series: dict[str, list[pd.Series]] = {}
-        kept = []
+        is_usable = ~np.isnan(times_s)
+        if "quality" in column:
+            is_bad = has_bad_quality(column["quality"], self.table.place)
+            self.ledger.drop("values of bad quality", np.count_nonzero(is_bad))
+            is_usable &= ~is_bad
+        # Sorted by tag, each channel's rows are one slice.
+        order = np.flatnonzero(is_usable)[np.argsort(tags[is_usable], kind="stable")]
+        bounds = np.searchsorted(tags[order], np.arange(len(headings) + 1))
+        texts = column["value"].take(order)
+        reader = NumberReader([texts], self.site.decimal, self.table.place)
+        signals = list(dict.fromkeys(channel.signal for channel in channels))
+        everyone = [*turbines, *dict.fromkeys(c.turbine for c in channels if c.turbine)]
+        pieces, kept = [], []
         for channel in channels:
-            rows = (tags == channel.position) & is_good & ~np.isnan(times_s)
-            if self._is_numeric(channel, numbers, rows, cells, self.roles["value"]):
-                who = (
-                    [channel.turbine] * rows.sum()
-                    if channel.turbine
-                    else _categorical(codes[rows], turbines)
-                )
-                piece = _keyed(who, times_s[rows], numbers.values[rows])
-                series.setdefault(channel.signal, []).append(piece)
+            span = slice(*bounds[channel.position : channel.position + 2])
+            rows = order[span]
+            values = self._read_channel(channel, texts[span], cells.lines[rows], reader)
+            if values is not None:
+                who = everyone.index(channel.turbine) if channel.turbine else codes[rows]
+                signal = signals.index(channel.signal)
+                piece = {"time_s": times_s[rows], "turbine": who, "signal": signal, "value": values}
+                pieces.append(pd.DataFrame(piece))
                 kept.append(channel)
         if not kept:
             raise self._no_signals()
-        check_amount(self.table.place, len(np.unique(times_s)), len(series))
-        frame = pd.concat({name: pd.concat(pieces) for name, pieces in series.items()}, axis=1)
-        return frame.droplevel("repeat").reset_index(), kept
-
-    def _tags(self, cells: Cells) -> tuple[NDArray[np.intp], list[Heading]]:
-        tags, texts = distinct_names(cells.columns[self.roles["tag"]])
-        if len(texts) > limits.MAX_TAGS:
-            raise InputError(
-                f"{self.table.place}: has more than the limit of {limits.MAX_TAGS:,} tags; "
-                "export fewer"
-            )
-        remarks: dict[int, tuple[str, ...]] = {}
-        if "unit" in self.roles:
-            codes, units = distinct_names(cells.columns[self.roles["unit"]])
-            for pair in np.unique(tags.astype(np.int64) * len(units) + codes):
-                tag, unit = divmod(int(pair), len(units))
-                if units[unit] and remarks.setdefault(tag, (units[unit],)) != (units[unit],):
-                    raise InputError(
-                        f"{self.table.place}: tag {quoted(texts[tag])} comes in more than one "
-                        "unit; export it in one, or one file a unit"
-                    )
-        return tags.astype(np.intp), [Heading(t, remarks.get(i, ())) for i, t in enumerate(texts)]
-
-    def _good_quality(self, cells: Cells) -> NDArray[np.bool_]:
-        if "quality" not in self.roles:
-            return np.ones(len(cells), bool)
-        column = cells.columns[self.roles["quality"]]
-        codes = NumberReader([], "point", self.table.place).read(column, "quality").values
-        is_opc_da = np.any((codes >= _OPC_DA_GOOD) & (codes < 256))
-        is_bad = (codes < _OPC_DA_GOOD) if is_opc_da else (codes >= 2**30) | (codes < 0)
-        return ~(is_bad | matches(as_text(column), _BAD_QUALITY))
+        frame = pivot(pd.concat(pieces, ignore_index=True), signals, self.table.place)
+        frame["turbine"] = _categorical(frame["turbine"].to_numpy(), everyone)
+        return frame[["time_s", "turbine", *dict.fromkeys(c.signal for c in kept)]], kept
 
     def _no_signals(self) -> UnrelatedFile:
         present = [heading.name for heading in self.named.headings]
@@ -241,12 +220,3 @@ class _TableReader:
 def _categorical(codes: NDArray[np.int32], turbines: list[str]) -> pd.Categorical:
     unique, merged = np.unique(np.array(turbines, object), return_inverse=True)
     return pd.Categorical.from_codes(merged[codes], unique.tolist())
-
-
-def _keyed(
-    turbines: object, times_s: NDArray[np.float64], values: NDArray[np.float64]
-) -> pd.Series:
-    """Repeats are numbered and kept, to be counted with those of every other file."""
-    keys = pd.DataFrame({"turbine": turbines, "time_s": times_s})
-    keys["repeat"] = keys.groupby(["turbine", "time_s"], observed=True).cumcount()
-    return pd.Series(values, pd.MultiIndex.from_frame(keys))

@@ -60,7 +60,7 @@ def read_date_and_clock(
 ) -> Stamps:
     """Two columns. If the second holds whole stamps, the first is not needed."""
     # Spreadsheets put a clock without a date on their day zero.
-    texts = pc.replace_substring_regex(as_text(clocks), r"^(1899-12-3.|1900-01-01)[T ]", "")
+    texts = pc.replace_substring_regex(as_text(clocks), r"^1899-12-3.[T ]", "")
     codes, values = distinct(texts)
     is_fraction = matches(values, r"^(0|0?[.,]\d+(e-\d+)?)$")
     if not np.any(is_fraction | matches(values, rf"^{_CLOCK}{_ZONE}$")):

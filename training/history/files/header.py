@@ -9,6 +9,7 @@ from statistics import median_low
 
 from edge_agent.errors import InputError
 from edge_agent.site import Site
+from edge_agent.units import is_unit
 from training.csv_output import unguard
 from training.history.files.table import Cells, Heading, cells_of_rows, check_width
 from training.history.ledger import quoted
@@ -18,7 +19,10 @@ from training.history.preamble import stated_turbine
 HEAD_ROWS = 200
 _MAX_ROWS_UNDER_HEADER = 3
 _NUMBER = re.compile(r"[-+−(]?[\d.,\s]*\d([eE][-+]?\d+)?[-)]?")
-_TIME = re.compile(r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d|(?<![+\-\d])\d{1,2}:\d\d(?!\s?min)|^\d{9}")
+_TIME = re.compile(
+    r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d|(?<![+\-\d])\d{1,2}:\d\d(?!\s?min)|^\d{9}"
+    r"|^\d\d?[ .-]+[^\W\d]{3,9}[ .-]+\d\d|^[^\W\d]{3,9}\.? \d\d?,? \d{4}"
+)
 _COMMENT_MARKS = ("#", "//")
 
 
@@ -117,7 +121,9 @@ def _start_of_data(rows: Sequence[tuple[str, ...]], after: int) -> int:
 def _rows_under(rows: Sequence[tuple[str, ...]], at: int) -> list[tuple[str, ...]]:
     under = []
     for row in rows[at + 1 : at + 1 + _MAX_ROWS_UNDER_HEADER]:
-        if any(map(_is_value, row)) or len(row) > len(rows[at]):
+        # A row of units may hold a 1, for a signal that has none.
+        is_units = sum(map(is_unit, row)) >= 2 and not any(map(_TIME.search, row))
+        if (any(map(_is_value, row)) and not is_units) or len(row) > len(rows[at]):
             break
         under.append(row)
     return under
@@ -128,13 +134,15 @@ def _headings(
 ) -> tuple[Heading, ...]:
     """A name that stands twice takes the group above it, which is often the turbine."""
     repeated = {name for name, count in Counter(names).items() if name and count > 1}
+    # A line of export details that happens to stand above says nothing about the columns.
+    describes_columns = _filled(above) > max(2, width / 2)
     headings, group = [], ""
     for position in range(width):
         name, over, *below = (_cell(row, position) for row in (names, above, *under))
         group = over or group
         if name in repeated and _filled(above) >= 2:
             name, over = f"{group} {name}".strip(), ""
-        remarks = [cell for cell in (over if _filled(above) >= 2 else "", *below) if cell]
+        remarks = [cell for cell in (over if describes_columns else "", *below) if cell]
         if not name and remarks:
             name = remarks.pop(0)
         headings.append(Heading(name, tuple(cell for cell in remarks if cell != name)))

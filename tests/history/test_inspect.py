@@ -1,0 +1,67 @@
+import json
+
+import pandas as pd
+import pytest
+
+from rimewatch.cli import main
+from tests.support.exports import farm, readings, save, text_of
+
+
+@pytest.fixture
+def inspect(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: (main(["inspect", *arguments]), *capsys.readouterr())
+
+
+def test_json_tells_gaps_hours_and_drops(tmp_path, inspect):
+    frame = readings().assign(ambient_temperature=[3.0] * 12 + [3.1] * 47 + [-273.2])
+    save(tmp_path / "a.csv", frame.drop(range(20, 26)))
+    status, out, _ = inspect("a.csv", "--json")
+    summary = json.loads(out)
+    assert status == 0
+    assert summary["dropped"] == {"impossible ambient_temperature": 1}
+    assert (
+        summary["turbines"][0] | {"gaps": 1, "gap_hours": 1, "cold_hours": 2, "warm_hours": 6.83}
+        == summary["turbines"][0]
+    )
+    assert not summary["enough_to_train"]
+
+
+def test_a_warm_season_is_enough_to_train(tmp_path, inspect):
+    save(tmp_path / "a.csv", farm("A", "B", rows=9000).assign(ambient_temperature=12.0))
+    assert "Enough to train: yes" in inspect("a.csv")[1]
+
+
+def test_the_clean_file_and_the_starter_site_reproduce_the_reading(tmp_path, inspect):
+    truth = readings()
+    names = ["Zeit", "Anlage", "Wind: Avg", "Leistung [W]", "Außentemperatur"]
+    frame = truth.assign(power=(truth["power"] * 1000).round()).set_axis(names, axis=1)
+    save(tmp_path / "a.csv", text_of(frame.assign(Öl=1), "%d.%m.%Y %H:%M", sep=";", decimal=","))
+    assert inspect("a.csv", "--csv", "1.csv", "--write-site", "SITE.yaml")[0] == 0
+    assert inspect("a.csv", "--csv", "2.csv", "--site", "SITE.yaml")[0] == 0
+    assert inspect("a.csv", "--csv", "3.csv", "--all-columns")[0] == 0
+    assert (tmp_path / "1.csv").read_text() == (tmp_path / "2.csv").read_text() == text_of(truth)
+    assert "power: W" in (tmp_path / "SITE.yaml").read_text(encoding="utf-8")
+    assert pd.read_csv(tmp_path / "3.csv").columns[-1] == "Öl"
+
+
+@pytest.mark.parametrize("option", ["--csv", "--write-site"])
+def test_an_input_is_never_overwritten(tmp_path, inspect, option):
+    before = save(tmp_path / "a.csv", readings().assign(extra=1)).read_bytes()
+    assert inspect("a.csv", option, "a.csv")[0] == 2
+    assert (tmp_path / "a.csv").read_bytes() == before
+
+
+def test_a_missing_signal_is_bad_input_and_writes_no_data(tmp_path, inspect):
+    save(tmp_path / "a.csv", readings().rename(columns={"power": "Teho"}))
+    status, _, error = inspect("a.csv", "--csv", "clean.csv")
+    assert status == 2
+    assert "'Teho'" in error
+    assert not (tmp_path / "clean.csv").exists()
+
+
+def test_names_stay_text_on_the_terminal_and_in_spreadsheets(tmp_path, inspect):
+    save(tmp_path / "a.csv", readings(turbine="=A1\x1b[2J"))
+    _, out, _ = inspect("a.csv", "--csv", "clean.csv")
+    assert "=A1\\x1b[2J" in out
+    assert ",'=A1" in (tmp_path / "clean.csv").read_text()
