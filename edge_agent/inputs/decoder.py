@@ -1,12 +1,13 @@
 """The agent's one door for input: MQTT messages in, samples out. No I/O and no clock."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
 from edge_agent.inputs.config import InputConfig
-from edge_agent.inputs.holding import HoldRules, TurbineHold, Values
+from edge_agent.inputs.holding import HoldRules, TurbineHold
 from edge_agent.inputs.json_objects import JsonReader
 from edge_agent.inputs.opcua import OpcUaReader
 from edge_agent.inputs.problems import BadMessage, Notices
@@ -19,6 +20,8 @@ from edge_agent.signals import Signal
 __all__ = ["BadMessage", "Decoder", "create_decoder", "create_reader"]
 
 SNAPSHOT_VERSION = 1
+_SETTINGS_KEY = "settings"
+_TURBINE_KEY = "turbine/"
 _READERS = {
     "json": JsonReader,
     "tags": TagReader,
@@ -83,16 +86,15 @@ class Decoder:
         """Topics and payloads to publish, at QoS 0 and not retained."""
         return self._reader.take_requests()
 
-    def select(self, signals: Sequence[Signal], period_s: float) -> None:
-        """Serve another model, keeping what still fits."""
-        self._reader.select(signals)
+    def snapshot(self, *, changed_only: bool = False) -> dict[str, Any]:
+        """What a restart must not lose: JSON data under a key for each turbine and edge node.
 
-    def snapshot(self) -> dict[str, Any]:
-        """What a restart must not lose, as JSON data."""
+        With `changed_only`, what has changed since the last such call; None removes a key.
+        """
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take a snapshot back. One that is damaged or of another format is ignored."""
+        """Give a new decoder a whole snapshot, of which it takes what fits its settings."""
 
 
 class HoldingDecoder(Decoder):
@@ -102,12 +104,22 @@ class HoldingDecoder(Decoder):
         self, config: InputConfig, signals: Sequence[Signal], period_s: float, max_turbines: int
     ) -> None:
         super().__init__(config, signals)
+        usual_s = _SPARKPLUG_SILENCE_S if config.format == "sparkplug" else _SILENCE_S
+        self._rules = HoldRules(
+            period_s=period_s,
+            hold_s=config.hold_s,
+            silence_s=usual_s if config.silence_s is None else config.silence_s,
+            angles=frozenset(signal.name for signal in signals if signal.is_angle),
+        )
+        self._signals = {signal.name: signal for signal in signals}
         self._max_turbines = max_turbines
-        self._first_message_s: float | None = None
         self._holds: dict[str, TurbineHold] = {}
         # Historical values have a time line of their own, and never touch the current ones.
         self._history: dict[str, TurbineHold] = {}
-        self._use(signals, period_s)
+        self._unseen = set(self._signals)
+        self._first_message_s: float | None = None
+        self._changed_keys = self._reader.changed_keys
+        self._changed_keys.add(_SETTINGS_KEY)
 
     def decode(self, topic: str, payload: bytes, received_s: float, retained: bool) -> list[Sample]:
         samples = []
@@ -124,60 +136,65 @@ class HoldingDecoder(Decoder):
         samples = [s for past in self._history.values() for s in self._as_past(past.tick(now_s))]
         for lapse in self._reader.tick(now_s):
             samples += self._lapse(lapse, now_s)
-        for hold in self._holds.values():
-            samples += self._after_past(hold.tick(now_s))
-        for holds in (self._holds, self._history):
-            for turbine in [name for name, hold in holds.items() if self._is_spent(hold, now_s)]:
-                del holds[turbine]
+        for turbine, hold in list(self._holds.items()):
+            if ended := hold.tick(now_s):
+                samples += ended
+                self._changed_keys.add(_TURBINE_KEY + turbine)
+            if self._is_spent(hold, now_s):
+                del self._holds[turbine]
+                self._changed_keys.add(_TURBINE_KEY + turbine)
+        self._history = {k: h for k, h in self._history.items() if not self._is_spent(h, now_s)}
         if self._first_message_s is not None and now_s - self._first_message_s >= _PATIENCE_S:
             while self._unseen:
                 self._note_absence(self._unseen.pop())
         return samples
 
-    def select(self, signals: Sequence[Signal], period_s: float) -> None:
-        super().select(signals, period_s)
-        self._use(signals, period_s)
-
-    def snapshot(self) -> dict[str, Any]:
-        return {
-            "version": SNAPSHOT_VERSION,
-            "format": self._config.format,
-            "period_s": self._rules.period_s,
-            "turbines": {turbine: hold.snapshot() for turbine, hold in self._holds.items()},
-            "sessions": self._reader.snapshot(),
-        }
+    def snapshot(self, *, changed_only: bool = False) -> dict[str, Any]:
+        if changed_only:
+            changes = {key: self._saved(key) for key in self._changed_keys}
+            self._changed_keys.clear()
+            return changes
+        keys = (_SETTINGS_KEY, *(_TURBINE_KEY + t for t in self._holds), *self._reader.saved_keys())
+        return {key: value for key in keys if (value := self._saved(key)) is not None}
 
     def restore(self, state: dict[str, Any]) -> None:
+        # What does not fit is thereby removed from the store.
+        self._changed_keys.update(state)
         try:
-            if (state["version"], state["format"]) != (SNAPSHOT_VERSION, self._config.format):
-                return
-            rules = replace(self._rules, period_s=state["period_s"])
-            holds = {turbine: TurbineHold(turbine, rules) for turbine in state["turbines"]}
-            for turbine, hold in holds.items():
-                hold.restore(state["turbines"][turbine])
-            self._reader.restore(state["sessions"])
-        except (KeyError, TypeError, ValueError, AttributeError):
-            return
-        ours = self._config.turbines
-        self._holds = {name: hold for name, hold in holds.items() if not ours or name in ours}
-        self._use(list(self._signals.values()), self._rules.period_s)
+            self._restore(state)
+        except (KeyError, TypeError, ValueError, AttributeError, BadMessage):
+            self._holds.clear()
 
-    def _use(self, signals: Sequence[Signal], period_s: float) -> None:
-        config = self._config
-        usual_s = _SPARKPLUG_SILENCE_S if config.format == "sparkplug" else _SILENCE_S
-        self._signals = {signal.name: signal for signal in signals}
-        self._rules = HoldRules(
-            period_s=period_s,
-            hold_s=config.hold_s,
-            silence_s=usual_s if config.silence_s is None else config.silence_s,
-            angles=frozenset(signal.name for signal in signals if signal.is_angle),
-        )
-        self._unseen = set(self._signals)
-        self._first_message_s = None
-        self._history.clear()
-        for hold in self._holds.values():
-            hold.change_rules(self._rules, frozenset(self._signals))
-            self._unseen -= hold.signals
+    def _restore(self, state: dict[str, Any]) -> None:
+        then, now = state[_SETTINGS_KEY], self._saved(_SETTINGS_KEY)
+        if (then["version"], then["format"]) != (now["version"], now["format"]):
+            return
+        # A value that was read from another field, or in another unit, is not this signal's.
+        signals = {
+            name for name in self._signals if then["sources"].get(name) == now["sources"][name]
+        }
+        ours = self._config.turbines
+        for key, saved in state.items():
+            turbine = key.removeprefix(_TURBINE_KEY)
+            if turbine != key and (not ours or turbine in ours):
+                hold = self._holds[turbine] = TurbineHold(turbine, self._rules)
+                hold.restore(saved, signals, then["period_s"] == now["period_s"])
+                self._unseen -= hold.signals
+        self._reader.restore(state)
+
+    def _saved(self, key: str) -> Any:
+        if key == _SETTINGS_KEY:
+            sources = self._reader.fields.sources.values()
+            return {
+                "version": SNAPSHOT_VERSION,
+                "format": self._config.format,
+                "period_s": self._rules.period_s,
+                "sources": {s.signal: [s.path.text, s.unit.scale, s.unit.offset] for s in sources},
+            }
+        if key.startswith(_TURBINE_KEY):
+            hold = self._holds.get(key.removeprefix(_TURBINE_KEY))
+            return hold and hold.snapshot()
+        return self._reader.saved(key)
 
     def _take(self, update: Sample, received_s: float, retained: bool) -> list[Sample]:
         historical = not update.live and not retained
@@ -188,18 +205,31 @@ class HoldingDecoder(Decoder):
                 return []
             rules = replace(self._rules, silence_s=0.0) if historical else self._rules
             hold = holds[update.turbine] = TurbineHold(update.turbine, rules)
+        self._changed_keys.add(_TURBINE_KEY + update.turbine)
         if self._unseen:
             self._unseen -= update.values.keys()
-        # A sentinel has to go before it is averaged into something plausible.
-        values: Values = {
-            name: value if self._signals[name].allows(value) else None
-            for name, value in update.values.items()
-        }
+        values = {name: self._possible(name, value) for name, value in update.values.items()}
         if retained:
             hold.seed(update.time_s, values, received_s)
             return []
         samples = hold.update(update.time_s, values, received_s)
-        return self._as_past(samples) if historical else self._after_past(samples)
+        return self._as_past(samples) if historical else samples
+
+    def _possible(self, name: str, value: float) -> float | None:
+        """A sentinel has to go before it is averaged into something plausible."""
+        signal = self._signals[name]
+        if signal.allows(value):
+            return value
+        if not math.isnan(value):
+            self._notices.add(
+                "impossible_value",
+                name,
+                lambda: (
+                    f"{name} cannot be {value:g} {signal.unit} and counts as missing; "
+                    f"check the sensor, or the unit and scale in input.fields.{name}"
+                ),
+            )
+        return None
 
     def _as_past(self, samples: list[Sample]) -> list[Sample]:
         """History never takes the place of a period that has current values."""
@@ -209,17 +239,12 @@ class HoldingDecoder(Decoder):
             if not ((hold := self._holds.get(sample.turbine)) and hold.has_reached(sample.time_s))
         ]
 
-    def _after_past(self, samples: list[Sample]) -> list[Sample]:
-        """The core takes samples in time order only, so the rest of the history goes first."""
-        past = self._history.pop(samples[0].turbine, None) if samples else None
-        if past is None:
-            return samples
-        earlier = [s._replace(live=False) for s in past.finish() if s.time_s < samples[0].time_s]
-        return earlier + samples
-
     def _lapse(self, lapse: Lapse, now_s: float) -> list[Sample]:
         hold = self._holds.get(lapse.turbine)
-        return hold.lapse(lapse, now_s) if hold else []
+        if hold is None:
+            return []
+        self._changed_keys.add(_TURBINE_KEY + lapse.turbine)
+        return hold.lapse(lapse, now_s)
 
     def _has_room(self, holds: dict[str, TurbineHold]) -> bool:
         limit = self._max_turbines

@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from edge_agent.inputs.held_value import HeldValue
 from edge_agent.inputs.reader import Lapse
 from edge_agent.sample import Sample
 
@@ -43,42 +44,6 @@ class HoldRules:
         return max(2 * self.period_s, 60.0)
 
 
-@dataclass
-class _Held:
-    """One signal's last value, and its sums over the open period."""
-
-    value: float | None
-    stamp_s: float
-    expires_s: float
-    received_s: float
-    counted_until_s: float
-    weight_s: float = 0.0
-    total: float = 0.0
-    total_sine: float = 0.0
-
-    def count_until(self, time_s: float, is_angle: bool) -> None:
-        span_s = min(time_s, self.expires_s) - self.counted_until_s
-        self.counted_until_s = max(self.counted_until_s, time_s)
-        if self.value is None or span_s <= 0:
-            return
-        self.weight_s += span_s
-        if is_angle:
-            self.total += span_s * math.cos(math.radians(self.value))
-            self.total_sine += span_s * math.sin(math.radians(self.value))
-        else:
-            self.total += span_s * self.value
-
-    def mean(self, is_angle: bool) -> float:
-        # Rounded, so that a frozen sensor gives equal means and is seen to be frozen.
-        if is_angle:
-            return round(math.degrees(math.atan2(self.total_sine, self.total)), 9) % 360
-        return round(self.total / self.weight_s, 9)
-
-    def restart(self, time_s: float) -> None:
-        self.counted_until_s = time_s
-        self.weight_s = self.total = self.total_sine = 0.0
-
-
 class _Stray(NamedTuple):
     time_s: float
     values: Values
@@ -104,7 +69,7 @@ class TurbineHold:
     def __init__(self, turbine: str, rules: HoldRules) -> None:
         self._turbine = turbine
         self._rules = rules
-        self._held: dict[str, _Held] = {}
+        self._held: dict[str, HeldValue] = {}
         self._line: _Timeline | None = None
         self._stray: _Stray | None = None
         self.last_received_s: float | None = None
@@ -130,7 +95,7 @@ class TurbineHold:
         line = self._line
         if not values:
             if line:
-                line.heard_s = self._sender_now(line, received_s)
+                self._hear_without_news(line, received_s)
             return []
         if line is None:
             return self._apply(self._begin(time_s, received_s), time_s, values, received_s)
@@ -159,9 +124,6 @@ class TurbineHold:
                     end_s = min(self._sender_now(line, now_s), self._start_of(line.step + 1))
                     held.count_until(end_s, name in self._rules.angles)
                 held.value = None
-        if line and lapse.received_before_s == math.inf:
-            # After a death, stored history may follow the birth, and has to be passed on first.
-            line.once_a_period = False
         return samples
 
     def tick(self, now_s: float) -> list[Sample]:
@@ -176,17 +138,6 @@ class TurbineHold:
         ended = self._step_of(sender_now_s - self._rules.grace_s)
         return self._pass_burst(line) + self._close_before(line, ended)
 
-    def finish(self) -> list[Sample]:
-        """What the open period has, without waiting for its end."""
-        line = self._line
-        return self._pass_burst(line) + self._close_before(line, line.step + 1) if line else []
-
-    def change_rules(self, rules: HoldRules, signals: frozenset[str]) -> None:
-        if rules.period_s != self._rules.period_s:
-            self._line = self._stray = None
-        self._rules = rules
-        self._held = {name: held for name, held in self._held.items() if name in signals}
-
     def snapshot(self) -> dict[str, Any]:
         line, stray = self._line, self._stray
         return {
@@ -195,10 +146,15 @@ class TurbineHold:
             "stray": stray and [stray.time_s, dict(stray.values)],
         }
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._held = {name: _Held(*row) for name, row in state["held"].items()}
-        self._line = state["line"] and _Timeline(**state["line"] | {"newest_received_s": None})
-        self._stray = state["stray"] and _Stray(*state["stray"])
+    def restore(self, state: dict[str, Any], signals: set[str], same_period: bool) -> None:
+        """Take back the values of `signals`, and the open period if it is still as long."""
+        rows = state["held"]
+        self._held = {name: HeldValue(*rows[name]) for name in rows if name in signals}
+        if same_period and state["line"]:
+            self._line = _Timeline(**state["line"] | {"newest_received_s": None})
+        if same_period and state["stray"]:
+            time_s, values = state["stray"]
+            self._stray = _Stray(time_s, {name: values[name] for name in values if name in signals})
 
     def _begin(self, time_s: float, received_s: float) -> _Timeline:
         for held in self._held.values():
@@ -229,19 +185,27 @@ class TurbineHold:
         if time_s > line.burst_s + self._rules.burst_s:
             samples = self._pass_burst(line)
             self._open_burst(line, time_s)
-        step = self._step_of(time_s if line.burst is None else line.burst_s)
+        step = self._step_of(time_s) if line.burst is None else self._step_of_burst(line)
         if step > line.step:
             samples += self._close_before(line, step)
             self._open_step(line, step)
         if time_s > line.newest_s:
-            line.newest_s, line.newest_received_s = time_s, received_s
-        line.heard_s = self._sender_now(line, received_s)
-        self._store(time_s, values, received_s, time_s, reported_s=line.heard_s)
+            line.newest_s = line.heard_s = time_s
+            line.newest_received_s = received_s
+        else:
+            self._hear_without_news(line, received_s)
+        self._store(time_s, values, received_s, time_s, self._sender_now(line, received_s))
         if line.burst is not None and time_s >= line.burst_s - self._rules.burst_s:
             line.burst += [name for name in values if name not in line.burst]
             if len(line.burst) >= len(self._held):
                 samples += self._pass_burst(line)
         return samples
+
+    def _hear_without_news(self, line: _Timeline, received_s: float) -> None:
+        """A sign of life keeps the periods coming, but cannot vouch for a silence before it."""
+        now_s = self._sender_now(line, received_s)
+        if now_s < self._start_of(line.step + 1) + 2 * self._rules.grace_s:
+            line.heard_s = now_s
 
     def _store(
         self, stamp_s: float, values: Values, received_s: float, from_s: float, reported_s: float
@@ -251,7 +215,7 @@ class TurbineHold:
             held = self._held.get(name)
             if held is None:
                 opened_s = self._start_of(self._line.step) if self._line else from_s
-                self._held[name] = _Held(
+                self._held[name] = HeldValue(
                     value, stamp_s, expires_s, received_s, max(from_s, opened_s)
                 )
             elif stamp_s >= held.stamp_s:
@@ -277,7 +241,7 @@ class TurbineHold:
             for name, held in self._held.items()
             if held.value is not None and line.burst_s < held.expires_s
         }
-        self._open_step(line, max(line.step, self._step_of(line.burst_s + self._rules.burst_s) + 1))
+        self._open_step(line, max(line.step, self._step_of_burst(line) + 1))
         return [Sample(self._turbine, line.burst_s, values)]
 
     def _close_before(self, line: _Timeline, step: int) -> list[Sample]:
@@ -313,6 +277,10 @@ class TurbineHold:
 
     def _step_of(self, time_s: float) -> int:
         return math.floor(time_s / self._rules.period_s)
+
+    def _step_of_burst(self, line: _Timeline) -> int:
+        """A mean that is stamped a little early still belongs to its period."""
+        return self._step_of(line.burst_s + self._rules.burst_s)
 
     def _start_of(self, step: int) -> float:
         return step * self._rules.period_s

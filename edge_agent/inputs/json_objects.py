@@ -1,11 +1,13 @@
 """One JSON object a sample, alone or in a batch."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
+from edge_agent.inputs.config import InputConfig
 from edge_agent.inputs.documents import ABSENT, FieldPath, items_of, leaf_paths, load_json
 from edge_agent.inputs.fields import Source, first_key
-from edge_agent.inputs.problems import BadMessage, quoted
+from edge_agent.inputs.problems import BadMessage, Notices, quoted
 from edge_agent.inputs.reader import Reader
 from edge_agent.sample import Sample
 from edge_agent.signals import Signal
@@ -15,9 +17,8 @@ _FORMAT_OF_KEY = {"values": "kepware", "Messages": "opcua", "Payload": "opcua"}
 
 
 class JsonReader(Reader):
-    def select(self, signals: Sequence[Signal]) -> None:
-        super().select(signals)
-        config = self.config
+    def __init__(self, config: InputConfig, signals: Sequence[Signal], notices: Notices) -> None:
+        super().__init__(config, signals, notices)
         self._batch = FieldPath(config.batch) if config.batch else None
         self._time = self._named("time")
         self._turbine = self._named("turbine")
@@ -195,7 +196,7 @@ class JsonReader(Reader):
 
 
 def _broken_promise(name: str, path: FieldPath, document: dict[str, Any]) -> BadMessage:
-    keys = ", ".join(quoted(key) for key, _ in zip(leaf_paths(document), range(8), strict=False))
+    keys = ", ".join(map(quoted, islice(leaf_paths(document), 8)))
     return BadMessage(
         f"no_{name}", f"no field is named '{path.text}' (input.fields.{name}); it has {keys}"
     )

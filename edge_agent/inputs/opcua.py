@@ -99,20 +99,24 @@ class OpcUaReader(Reader):
 def _data_set_messages(document: Any) -> Iterator[dict[str, Any]]:
     """Each with the network message's header merged in, and its fields under `Payload`."""
     for outer in items_of(document) if type(document) is list else [document]:
-        _require_object(outer)
+        outer = _with_standard_keys(outer)
         if outer.get("MessageType", "ua-data") not in _DATA_TYPES:
             continue
         inner = outer.get("Messages", outer)
         header = {key: outer[key] for key in ("PublisherId", "WriterGroupName") if key in outer}
         for message in items_of(inner) if type(inner) is list else [inner]:
-            _require_object(message)
+            message = _with_standard_keys(message)
             has_header = not _HEADER_KEYS.isdisjoint(message)
             yield header | (message if has_header else {"Payload": message})
 
 
-def _require_object(message: Any) -> None:
+def _with_standard_keys(message: Any) -> dict[str, Any]:
+    """Some publishers start the header's keys in lower case."""
     if type(message) is not dict:
         raise BadMessage("wrong_shape", f"{quoted(message)} is not an OPC UA PubSub JSON message")
+    if "payload" in message or "messages" in message or "messageType" in message:
+        return {key[:1].upper() + key[1:]: value for key, value in message.items()}
+    return message
 
 
 def _is_good(status: Any) -> bool:

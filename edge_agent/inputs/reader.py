@@ -33,19 +33,18 @@ class Reader:
     def __init__(self, config: InputConfig, signals: Sequence[Signal], notices: Notices) -> None:
         self.config = config
         self.notices = notices
+        self.fields = FieldMap(config, signals, notices)
+        # Of `saved_keys`, past or present; whoever stores them empties it.
+        self.changed_keys: set[str] = set()
         self.topic_pattern = config.topic_pattern
         self._zone = find_zone(config.timezone) if config.timezone else config.site_settings.zone
         self._topics: dict[str, dict[str, str] | None] = {}
         self._turbines: dict[str, str | None] = {}
-        self.select(signals)
+        self._targets: dict[tuple[str, str | None], Target | None] = {}
 
     @property
     def subscriptions(self) -> list[str]:
         return [self.topic_pattern.filter]
-
-    def select(self, signals: Sequence[Signal]) -> None:
-        self.fields = FieldMap(self.config, signals, self.notices)
-        self._targets: dict[tuple[str, str | None], Target | None] = {}
 
     def read(
         self, topic: str, payload: bytes, received_s: float, retained: bool
@@ -70,7 +69,7 @@ class Reader:
         """`place` is what the topic gives for the placeholders."""
         raise NotImplementedError
 
-    # Only a format with sessions has anything to do in the next five.
+    # Only a format with sessions has anything to do in the next six.
 
     def tick(self, now_s: float) -> list[Lapse]:
         return []
@@ -81,10 +80,13 @@ class Reader:
     def take_requests(self) -> list[tuple[str, bytes]]:
         return []
 
-    def snapshot(self) -> Any:
+    def saved_keys(self) -> list[str]:
+        return []
+
+    def saved(self, key: str) -> Any:
         return None
 
-    def restore(self, state: Any) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
         pass
 
     def turbine_of(self, name: Any) -> str | None:

@@ -38,7 +38,8 @@ def unit_doubt(signal: Signal, configured_unit: str, typical: Typical) -> str | 
     units = units_of(signal.name)
     sent = next((u for u in units if u.symbol == configured_unit), Unit("")).from_canonical(value)
     key = f"input.fields.{signal.name}"
-    for unit in units:
+    # Any power fits in a unit small enough, as a turbine at rest.
+    for unit in sorted(units, key=lambda u: -u.scale) if signal.name == POWER else units:
         if fits(unit.to_canonical(sent)):
             meant = f"{unit.to_canonical(sent):.4g} {signal.unit}"
             return f"{sent:g} looks like {unit.symbol} ({meant}); set {key}.unit to {unit.symbol}"
