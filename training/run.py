@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +37,17 @@ class Run:
 
 def holds_run(folder: Path) -> bool:
     return (folder / _INDEX).exists()
+
+
+def check_run_folder(folder: Path, *, overwrite: bool) -> None:
+    """Refuse before the training, rather than after it, a folder that cannot take the run."""
+    if holds_run(folder) and not overwrite:
+        raise InputError(f"{folder}: holds a run already; choose another folder or add --overwrite")
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing}: is a file; give a folder for the run")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{existing}: cannot be written to; choose another folder")
 
 
 def save_run(run: Run, folder: Path) -> None:

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 
-def add_history_arguments(parser: argparse.ArgumentParser) -> None:
+def add_history_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument(
         "data",
-        nargs="+",
+        nargs="+" if required else "*",
         metavar="DATA",
         help="SCADA files (CSV, TSV, gz, zip, Parquet, xlsx), folders or patterns",
     )

@@ -30,11 +30,6 @@ from training.tracks import Track
 
 log = logging.getLogger(__name__)
 
-DETECTOR_NAMES = {
-    "model": "Rimewatch",
-    "task19": "Task 19 class a, live",
-    "energy_ratio": "Tuned energy ratio",
-}
 DEFICIT_LIMIT_KEY = "energy_deficit_limit"
 
 

@@ -1,11 +1,14 @@
 """The settings of training without labels."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from edge_agent.errors import InputError
 from edge_agent.model.manifest import DEFAULT_COLD_GATE_C
-from edge_agent.settings import bounded
+from edge_agent.settings import bounded, build
 from training.fitting import FitSettings
+from training.networks.registry import check_options
 
 DEFAULT_NETWORK = "pyramid"
 DEFAULT_FIT = FitSettings(
@@ -20,8 +23,10 @@ DEFAULT_FIT = FitSettings(
 
 @dataclass(frozen=True)
 class LabelFreeConfig:
-    network: str = DEFAULT_NETWORK
-    network_options: dict[str, Any] = field(default_factory=dict)
+    """docs/training.md explains each key."""
+
+    model: str = DEFAULT_NETWORK
+    network: dict[str, Any] = field(default_factory=dict)
     window_steps: int = bounded(144, 8, 1_008)
     # The optional signals to use; None takes each one that the history has enough of.
     signals: tuple[str, ...] | None = None
@@ -31,3 +36,17 @@ class LabelFreeConfig:
     windows_per_epoch: int | None = bounded(None, 256, 10_000_000)
     onset_weight: float = bounded(2.0, 0.1, 20)
     fit: FitSettings = DEFAULT_FIT
+
+    def __post_init__(self) -> None:
+        check_options(self.model, self.network)
+
+
+def label_free_config(model: str, overrides: Mapping[str, Any]) -> LabelFreeConfig:
+    settings = {"model": model, **overrides}
+    if isinstance(settings.get("fit"), dict):
+        settings["fit"] = asdict(DEFAULT_FIT) | settings["fit"]
+    if settings.get("task") == "forecast":
+        raise InputError("a forecast is learned from ice labels; add --labels")
+    if settings.get("task") == "detect":
+        del settings["task"]
+    return build(LabelFreeConfig, settings)

@@ -56,7 +56,11 @@ class Examples:
         loss[iced] = add_ice(episodes[iced], rng)
         for disturb, part in zip(lookalikes.LOOKALIKES, parts, strict=True):
             disturb(episodes[part], Dice(rng, episodes[part]))
-        for spoil in (lookalikes.drift_anemometer, lookalikes.lose_samples):
+        for spoil in (
+            lookalikes.drift_anemometer,
+            lookalikes.wander_anemometer,
+            lookalikes.lose_samples,
+        ):
             spoil(episodes, Dice(rng, episodes))
 
         labels = np.select([loss >= VISIBLE_LOSS, loss == 0], [ICED, CLEAN], UNLABELLED)

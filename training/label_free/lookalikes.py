@@ -91,6 +91,19 @@ def drift_anemometer(episodes: Episodes, dice: Dice) -> None:
     wind_ms *= 1 + dice.between(-0.015, 0.015) + dice.chance(0.1) * dice.between(-0.05, 0.02)
 
 
+def wander_anemometer(episodes: Episodes, dice: Dice) -> None:
+    """Shear, stability and a replaced sensor all let the reading stray for an hour or two."""
+    memory = np.exp(-episodes.period_s / 3600 / dice.log_between(0.3, 3))[:, 0]
+    stray = dice.noise()
+    for step in range(1, stray.shape[1]):
+        stray[:, step] = memory * stray[:, step - 1] + np.sqrt(1 - memory**2) * stray[:, step]
+    wind_ms = episodes.column(WIND)
+    wind_ms *= 1 + dice.chance(WANDER[0]) * dice.between(0, WANDER[1]) * stray
+
+
+WANDER = [0.0, 0.03]
+
+
 def lose_signals(episodes: Episodes, dice: Dice) -> None:
     """An agent may not be sent the optional signals that its model was trained with."""
     all_lost = dice.chance(0.06)

@@ -8,11 +8,20 @@ import numpy as np
 from training.label_free.sufficiency import ice_free, warm_producing
 from training.tracks import CLEAN, UNLABELLED, Track, stretches
 
-HELD_OUT_SHARE = 0.12
-VALIDATION_EVERY = 3
-# About ten days each in a year of history, so that every season is validated.
-MAX_BLOCK_STEPS = 1_440
-MIN_BLOCKS = 9
+# Counted back from the newest block. Sensors get replaced and seasons change, so every part
+# needs every season, and the threshold most needs the newest days.
+CYCLE = (
+    "validation",
+    "fitting",
+    "fitting",
+    "held_out",
+    "fitting",
+    "validation",
+    "fitting",
+    "fitting",
+)
+# A week of ten-minute steps: far longer than weather stays alike.
+BLOCK_STEPS = 1_008
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,6 @@ class Periods:
     fitting: list[Track]
     validation: list[Track]
     held_out: list[Track]
-    held_out_from_s: float
 
 
 def keep_ice_free(track: Track, cold_gate_c: float) -> Track:
@@ -36,21 +44,18 @@ def keep_ice_free(track: Track, cold_gate_c: float) -> Track:
 
 
 def divide(tracks: Sequence[Track], cold_gate_c: float) -> Periods:
-    """The last part of warm production is held out; every third block before it validates."""
+    """Deal out blocks with equal warm production. No window reaches from one part into another."""
     times_s = np.unique(np.concatenate([t.times_s[warm_producing(t, cold_gate_c)] for t in tracks]))
-    earlier = round(len(times_s) * (1 - HELD_OUT_SHARE))
-    blocks = max(MIN_BLOCKS, earlier // MAX_BLOCK_STEPS)
-    edges_s = times_s[np.linspace(0, earlier, blocks + 1).astype(int)]
-    periods = Periods([], [], [], float(edges_s[-1]))
+    blocks = max(len(CYCLE), len(times_s) // BLOCK_STEPS)
+    edges_s = times_s[np.arange(1, blocks) * len(times_s) // blocks]
+    parts: dict[str, list[Track]] = {name: [] for name in CYCLE}
     for track in tracks:
         free = keep_ice_free(track, cold_gate_c)
-        block = np.searchsorted(edges_s[1:], track.times_s, side="right")
-        held_out = block == blocks
-        validating = ~held_out & (block % VALIDATION_EVERY == 1)
-        periods.held_out.extend(clean_parts(free, held_out))
-        periods.validation.extend(clean_parts(free, validating))
-        periods.fitting.extend(clean_parts(free, ~held_out & ~validating))
-    return periods
+        age = blocks - 1 - np.searchsorted(edges_s, track.times_s, side="right")
+        part_of_step = np.array(CYCLE)[age % len(CYCLE)]
+        for name, part in parts.items():
+            part.extend(clean_parts(free, part_of_step == name))
+    return Periods(**parts)
 
 
 def clean_parts(track: Track, mask: np.ndarray) -> list[Track]:

@@ -11,7 +11,6 @@ import torch
 from edge_agent.errors import InputError
 from edge_agent.model.manifest import AlarmRule, Manifest
 from edge_agent.signals import POWER, describe_signal
-from edge_agent.timestamps import format_time
 from training.detector import Detector, DetectorSpec
 from training.evaluation.energy_ratio import tune_deficit_limit
 from training.evaluation.evaluate import DEFICIT_LIMIT_KEY, measure_quality
@@ -48,9 +47,9 @@ def train_label_free(
         DetectorSpec(
             signals=manifest.signal_names,
             window_steps=config.window_steps,
-            network=config.network,
+            network=config.model,
             features="curve",
-            network_options=config.network_options,
+            network_options=config.network,
         )
     )
     windows = config.windows_per_epoch or _windows_an_epoch(config, examples)
@@ -87,7 +86,6 @@ def train_label_free(
     provenance |= {
         "ice": "simulated",
         "ice_prior": ICE_PRIOR,
-        "held_out_from": format_time(periods.held_out_from_s),
         DEFICIT_LIMIT_KEY: tune_deficit_limit(manifest, cold_clean, budget),
     }
     manifest = replace(manifest, provenance=provenance, run_id=run_id_of(detector, manifest))
@@ -114,12 +112,12 @@ def prepare(history: History, config: LabelFreeConfig) -> tuple[Manifest, Period
     rated_kw = history.rated_power_kw or float(history.frame[POWER].quantile(0.999))
     signals = tuple(describe_signal(name, rated_power_kw=rated_kw) for name in names)
     periods = divide(to_tracks(_without_heating(history), signals, period_s), config.cold_gate_c)
-    earlier = periods.fitting + periods.validation
-    curves, fleet_curve = fit_curves(earlier, history.rated_power_kw, config.cold_gate_c)
-    _log_curves(sorted(curves), earlier + periods.held_out)
+    seen = periods.fitting + periods.validation
+    curves, fleet_curve = fit_curves(seen, history.rated_power_kw, config.cold_gate_c)
+    _log_curves(sorted(curves), seen + periods.held_out)
     manifest = Manifest(
         run_id="",
-        network=config.network,
+        network=config.model,
         signals=signals,
         period_s=period_s,
         window_steps=config.window_steps,
@@ -146,6 +144,6 @@ def _log_curves(fitted: Sequence[str], tracks: Sequence[Track]) -> None:
 
 
 def _windows_an_epoch(config: LabelFreeConfig, examples: Examples) -> int:
-    if config.network != DEFAULT_NETWORK:
+    if config.model != DEFAULT_NETWORK:
         return min(MAX_WINDOWS_AN_EPOCH_OF_OTHERS, len(examples.producing))
     return min(MAX_WINDOWS_AN_EPOCH, 5 * len(examples.producing))

@@ -1,0 +1,69 @@
+"""A manifest's `quality` as text."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+DETECTOR_NAMES = {
+    "model": "Rimewatch",
+    "task19": "Task 19 class a, live",
+    "energy_ratio": "Tuned energy ratio",
+    "persistence": "Persistence",
+    "temperature": "Temperature only",
+}
+EVENT_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "caught_share": ("Caught, %", lambda share: f"{100 * share:.1f}"),
+    "false_alarms_per_1000h": ("False alarms/1,000 h", "{:.2f}".format),
+    "false_alarm_time_share": ("Clean time in alarm, %", lambda share: f"{100 * share:.2f}"),
+    "median_delay_min": ("Median delay, min", "{:.0f}".format),
+}
+_WINDOW_COLUMNS = {
+    "accuracy": "Accuracy",
+    "precision": "Precision",
+    "recall": "Recall",
+    "f1": "F1",
+    "auc": "AUC",
+    "mcc": "MCC",
+}
+
+
+def describe_quality(quality: dict[str, Any]) -> str:
+    parts = [f"Held-out data within {quality['from'][:10]} to {quality['to'][:10]}; "]
+    parts[0] += f"the ice is {quality['ice']}."
+    if detectors := quality.get("detectors"):
+        own = detectors["model"]
+        parts[0] += (
+            f"\nEvents: {own['events']:,}. Clean hours: {own['clean_hours']:,.0f}. "
+            "Brackets hold 95% intervals."
+        )
+        headings = ["By event", *(heading for heading, _ in EVENT_COLUMNS.values())]
+        rows = [[DETECTOR_NAMES[name], *event_cells(own)] for name, own in detectors.items()]
+        parts.append(markdown_table(headings, rows))
+    if windows := quality.get("windows"):
+        rows = [
+            [DETECTOR_NAMES[name], *(_cell(own[key], "{:.3f}".format) for key in _WINDOW_COLUMNS)]
+            for name, own in windows.items()
+        ]
+        parts.append(markdown_table(["By window", *_WINDOW_COLUMNS.values()], rows))
+    return "\n\n".join(parts)
+
+
+def event_cells(scores: dict[str, Any]) -> list[str]:
+    return [
+        _cell(scores[key], show, scores["intervals"].get(key))
+        for key, (_, show) in EVENT_COLUMNS.items()
+    ]
+
+
+def markdown_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Padded, so that it also reads well in a terminal."""
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    lines = [headings, ["-" * width for width in widths], *rows]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+
+
+def _cell(
+    value: float | None, show: Callable[[float], str], interval: Sequence[float] | None = None
+) -> str:
+    if value is None:
+        return "-"
+    return show(value) + (f" ({show(interval[0])}-{show(interval[1])})" if interval else "")
