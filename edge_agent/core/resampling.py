@@ -61,6 +61,19 @@ class Grid:
         self.columns = tuple((i, s.name, s.low, s.high, s.is_angle) for i, s in enumerate(signals))
         self.angles = tuple(i for i, signal in enumerate(signals) if signal.is_angle)
 
+    def read(self, values: dict[str, float]) -> tuple[list[float], tuple[str, ...]]:
+        """One sample as a row, and the names of its impossible readings."""
+        row: list[float] = []
+        rejected: tuple[str, ...] = ()
+        for _, name, low, high, is_angle in self.columns:
+            value = values.get(name, nan)
+            if low <= value <= high and value not in SENTINELS:
+                row.append(value % 360 if is_angle else value)
+            else:
+                row.append(nan)
+                rejected += (name,) if value == value else ()
+        return row, rejected
+
 
 class Step(NamedTuple):
     number: int
@@ -90,6 +103,8 @@ class Resampler:
     live: bool = True
     given: bool = False
     has_news: bool = False
+    # A whole sample is a step as it stands, and goes into the sums only if another joins it.
+    unsummed: dict[str, float] | None = None
 
     @classmethod
     def empty(cls, grid: Grid) -> "Resampler":
@@ -97,38 +112,42 @@ class Resampler:
         return cls([0.0] * width, [0.0] * width, [0] * width)
 
     def add(self, grid: Grid, sample: Sample) -> tuple[Step, ...]:
-        time_s, period_s = sample.time_s, grid.period_s
+        _, time_s, values, live = sample
+        period_s = grid.period_s
         gap_s = time_s - self.last_s
         cadence_s = gap_s if gap_s < self.last_gap_s else self.last_gap_s
         whole = cadence_s >= WHOLE_GAP * period_s
         number = int(time_s / period_s + EARLY_STAMP) if whole else int(time_s / period_s)
-        steps: tuple[Step, ...] = ()
-        if number > self.number:
-            if self.has_news:
-                steps = self.close(grid)
-            self._open(number)
+        opens = number > self.number
+        steps = self.close(grid) if opens and self.has_news else ()
         self.last_s, self.last_gap_s = time_s, gap_s
-        self._accumulate(grid, sample)
-        if self.given:
-            return steps
-        if whole:
-            return (*steps, self._give(grid, time_s))
+        if opens:
+            self.number, self.live, self.given = number, live, whole
+            if whole:
+                self.unsummed = values
+                return (*steps, Step(number, time_s, time_s, *grid.read(values), live, False))
+            self._clear_sums()
+        elif (first := self.unsummed) is not None:
+            self._clear_sums()
+            self._accumulate(grid, first)
+        self._accumulate(grid, values)
+        self.live &= live
         # At this cadence the next sample belongs to the next step, so there is no need to wait.
-        if time_s + cadence_s >= (self.number + 1) * period_s:
+        if time_s + cadence_s >= (self.number + 1) * period_s and not self.given:
             return steps + self.close(grid)
         return steps
 
     def close(self, grid: Grid) -> tuple[Step, ...]:
         """Give the open step without waiting for the rest of its samples."""
-        return (self._give(grid, self.number * grid.period_s),) if self.has_news else ()
+        return (self._give(grid),) if self.has_news else ()
 
-    def _open(self, number: int) -> None:
+    def _clear_sums(self) -> None:
         width = len(self.counts)
         self.sums, self.sines, self.counts = [0.0] * width, [0.0] * width, [0] * width
-        self.number, self.rejected_mask, self.live, self.given = number, 0, True, False
+        self.rejected_mask, self.unsummed = 0, None
 
-    def _accumulate(self, grid: Grid, sample: Sample) -> None:
-        reading, sums, counts = sample.values.get, self.sums, self.counts
+    def _accumulate(self, grid: Grid, values: dict[str, float]) -> None:
+        reading, sums, counts = values.get, self.sums, self.counts
         for column, name, low, high, is_angle in grid.columns:
             value = reading(name, nan)
             if low <= value <= high and value not in SENTINELS:
@@ -141,10 +160,8 @@ class Resampler:
             elif value == value:
                 self.rejected_mask |= 1 << column
         self.has_news = True
-        if not sample.live:
-            self.live = False
 
-    def _give(self, grid: Grid, time_s: float) -> Step:
+    def _give(self, grid: Grid) -> Step:
         sums, counts = self.sums, self.counts
         means = [sums[column] / count if count else nan for column, count in enumerate(counts)]
         for column in grid.angles:
@@ -152,7 +169,8 @@ class Resampler:
                 mean_deg = degrees(atan2(self.sines[column], sums[column]))
                 means[column] = round(mean_deg, _ANGLE_DECIMALS) % 360
         rejected = self._rejected(grid) if self.rejected_mask else ()
-        step = Step(self.number, time_s, self.last_s, means, rejected, self.live, self.given)
+        start_s = self.number * grid.period_s
+        step = Step(self.number, start_s, self.last_s, means, rejected, self.live, self.given)
         self.given, self.has_news = True, False
         return step
 

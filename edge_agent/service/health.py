@@ -69,7 +69,7 @@ class Health:
     """Times are monotonic."""
 
     def __init__(self) -> None:
-        self.started = format_time(round(time.time()))
+        self.started = format_time(time.time())
         # What is wrong now, by subject.
         self.problems: dict[str, str] = {}
         self.bad_messages: Counter[str] = Counter()

@@ -145,7 +145,7 @@ class Station:
         return State(
             take_snapshot(self.fleet, everything=everything),
             letters,
-            self.setup.decoder.snapshot(),
+            self.setup.decoder.snapshot(changed_only=not everything),
             {"subscribed_to": self.subscribed_to, "receipts": self.dispatcher.receipts.snapshot()},
         )
 

@@ -1,0 +1,100 @@
+"""A heater controller that obeys Rimewatch safely. Put your own relay into `switch`.
+
+    python examples/heater_controller.py --host 127.0.0.1 --port 1883
+
+Four rules matter, whatever language yours is in:
+1. Heat ends after `duration_s`, whether or not a stop arrives.
+2. A start that is retained or past `expires` is refused. A stop is always obeyed.
+3. An `id` seen before is acknowledged again, and not carried out again.
+4. The controller keeps its own protections; Rimewatch only advises.
+"""
+
+import argparse
+import json
+import time
+from collections import deque
+from datetime import datetime
+
+import paho.mqtt.client as mqtt
+
+LONGEST_CYCLE_S = 4 * 3600
+IDS_REMEMBERED = 10_000
+
+
+def switch(turbine: str, on: bool) -> None:
+    print(f"{turbine} heater {'on' if on else 'off'}", flush=True)
+
+
+class Controller:
+    def __init__(self, *, check_expiry: bool) -> None:
+        self._check_expiry = check_expiry
+        self._off_at_s: dict[str, float] = {}
+        self._obeyed: deque[str] = deque(maxlen=IDS_REMEMBERED)
+
+    def obey(self, command: dict, *, retained: bool) -> str:
+        """Returns the `result` of the acknowledgement."""
+        turbine = command["turbine"]
+        if command["id"] in self._obeyed:
+            return "ok"
+        if command["action"] == "start":
+            expired = time.time() > datetime.fromisoformat(command["expires"]).timestamp()
+            if retained or (expired and self._check_expiry):
+                return "expired"
+            self._off_at_s[turbine] = time.monotonic() + min(command["duration_s"], LONGEST_CYCLE_S)
+            switch(turbine, True)
+        else:
+            self._switch_off(turbine)
+        self._obeyed.append(command["id"])
+        return "ok"
+
+    def end_cycles(self, now_s: float) -> None:
+        for turbine in [name for name, off_s in self._off_at_s.items() if now_s >= off_s]:
+            self._switch_off(turbine)
+
+    def _switch_off(self, turbine: str) -> None:
+        if self._off_at_s.pop(turbine, None) is not None:
+            switch(turbine, False)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="An example heater controller.")
+    parser.add_argument("--host", default="127.0.0.1")
+    parser.add_argument("--port", type=int, default=1883)
+    parser.add_argument("--replay", action="store_true", help="old data: do not check expiry")
+    args = parser.parse_args()
+    controller = Controller(check_expiry=not args.replay)
+
+    def on_message(client: mqtt.Client, _: object, message: mqtt.MQTTMessage) -> None:
+        try:
+            command = json.loads(message.payload)
+            result = controller.obey(command, retained=message.retain)
+        except (ValueError, KeyError, TypeError) as error:
+            print(f"ignored a message on {message.topic!r}: {error!r}", flush=True)
+            return
+        ack = {"schema": 1, "id": command["id"], "result": result}
+        client.publish(f"{message.topic}/ack", json.dumps(ack), qos=1)
+
+    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    client.on_connect = lambda *_: client.subscribe("rimewatch/+/deice", qos=1)
+    client.on_subscribe = lambda *_: print("listening", flush=True)
+    client.on_message = on_message
+    client.connect_timeout = 1.0
+    client.connect_async(args.host, args.port)
+    try:
+        # One thread, so that cycles end on time with or without a broker.
+        while True:
+            controller.end_cycles(time.monotonic())
+            try:
+                if client.socket() is None:
+                    client.reconnect()
+                client.loop(0.2)
+            except OSError:
+                time.sleep(1.0)
+    except KeyboardInterrupt:
+        pass
+    finally:
+        controller.end_cycles(float("inf"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,258 @@
+"""The station with a real state file, and no broker."""
+
+import json
+import resource
+import shutil
+import signal
+import sqlite3
+import time
+from contextlib import closing, contextmanager
+
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from edge_agent.errors import InputError
+from edge_agent.service import keeper
+from edge_agent.service.audit import read_audit_trail
+from edge_agent.service.payloads import encode
+from edge_agent.service.setup import prepare
+from edge_agent.service.station import Station
+from edge_agent.signals import PITCH
+from edge_agent.timestamps import format_time
+from tests.support.models import rule_model
+from tests.support.scenario import (
+    FORECAST,
+    Script,
+    check_against_schema,
+    interleaved,
+    reasons,
+    signals_with,
+)
+
+
+def configure(folder, model=None, **settings):
+    rule_model(folder / "model.onnx", **model or {})
+    path = folder / "agent.yaml"
+    path.write_text(yaml.safe_dump({"model": "model.onnx", "clock": "data"} | settings))
+    return path
+
+
+@contextmanager
+def running(config):
+    """Leaving it saves nothing, like a kill."""
+    station = Station(prepare(config))
+    try:
+        yield station
+    finally:
+        station.keeper.close()
+
+
+def feed(station, samples):
+    """One round of the agent's work; returns what it would publish."""
+    for sample in samples:
+        payload = json.dumps({"time": format_time(sample.time_s)} | sample.values)
+        station.receive(f"scada/{sample.turbine}", payload.encode(), False)
+    station.settle()
+    station.save()
+    outbox, statuses = station.dispatcher.outbox, list(station.dispatcher.statuses)
+    station.dispatcher.statuses.clear()
+    letters = []
+    while letter := outbox.take_next(time.time()):
+        outbox.in_flight[1] = letter
+        outbox.confirm(1, accepted=True)
+        letters.append(json.loads(letter.payload))
+        check_against_schema(letter.topic, letter.payload)
+    station.save()
+    return letters, statuses
+
+
+def winter():
+    a, b, c = Script("A"), Script("B"), Script("C", period_s=200)
+    return interleaved(
+        a.clean(5) + a.iced(20) + a.skip(9) + a.stopped(4) + a.clean(20),
+        b.clean(5) + b.iced(12, 0.3) + b.clean(6, wind_speed=8.0) + b.skip(20) + b.clean(15),
+        c.clean(30) + c.iced(60, 0.6) + c.clean(40),
+    )
+
+
+@settings(max_examples=12)
+@given(st.lists(st.tuples(st.integers(1, 50), st.integers(0, 20)), max_size=8))
+def test_batching_restarts_and_redelivery_do_not_change_the_outcome(tmp_path_factory, rounds):
+    def outcome(rounds):
+        folder = tmp_path_factory.mktemp("agent")
+        rule_model(folder / "forecast.onnx", **FORECAST)
+        deicing = {"max_heating_turbines": 1}
+        config = configure(folder, deicing=deicing, forecast_model="forecast.onnx")
+        samples, done, letters, statuses = winter(), 0, [], []
+        for count, repeats in [*rounds, (len(samples), 0)]:
+            with running(config) as station:
+                new = feed(station, samples[max(0, done - repeats) : done + count])
+            letters, statuses, done = letters + new[0], statuses + new[1], done + count
+        return letters, [encode(status) for status in statuses]
+
+    letters, statuses = outcome(rounds)
+    assert (letters, statuses) == outcome([])
+    assert {letter["turbine"] for letter in letters if "action" in letter} == {"A", "B", "C"}
+    for topic, payload in statuses[::25]:
+        check_against_schema(topic, payload)
+
+
+def test_what_was_stored_and_not_sent_is_sent_after_a_restart(tmp_path):
+    config = configure(tmp_path)
+    with running(config) as station:
+        for sample in Script().iced(4):
+            station.fleet.accept(sample, 0)
+        station.settle()
+        station.save()
+    with running(config) as station:
+        alarm, start = feed(station, [])[0]
+    assert (alarm["active"], start["action"]) == (True, "start")
+    with running(config) as station:
+        assert not feed(station, [])[0]
+
+
+@pytest.mark.parametrize("off_s", [301, -5], ids=["too late", "clock went back"])
+def test_a_stored_start_of_doubtful_age_is_not_sent_but_its_stop_is(tmp_path, monkeypatch, off_s):
+    config = configure(tmp_path)
+    with running(config) as station:
+        for sample in Script().iced(10):
+            station.fleet.accept(sample, 0)
+        station.settle()
+        station.save()
+    then_s = time.time() + off_s
+    monkeypatch.setattr(time, "time", lambda: then_s)
+    with running(config) as station:
+        assert [letter.get("action") for letter in feed(station, [])[0]] == [None, "stop"]
+    outcomes = [entry["outcome"] for entry in read_audit_trail(station.keeper.path)]
+    assert outcomes == ["sent", "expired", "sent"]
+
+
+def test_the_outbox_and_the_history_are_bounded(tmp_path):
+    with running(configure(tmp_path, limits={"outbox": 3, "history": 5})) as station:
+        letters, _ = feed(station, Script().iced(60))
+        with closing(sqlite3.connect(station.keeper.path)) as db:
+            assert db.execute("SELECT count(*) FROM steps").fetchone() == (12,)
+    assert (len(letters), station.counters["outbox_dropped"]) == (3, 11)
+    assert [entry["number"] for entry in read_audit_trail(station.keeper.path)] == [*range(10, 15)]
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        ({"window_steps": 6}, "icing"),
+        ({"window_steps": 72}, "icing"),
+        ({"signals": signals_with(PITCH)[::-1]}, "icing"),
+        ({"period_s": 300.0}, "warming_up"),
+    ],
+)
+@pytest.mark.parametrize("by_restart", [False, True])
+def test_a_new_model_keeps_the_alarm_and_the_windows_that_fit(tmp_path, model, reason, by_restart):
+    script = Script()
+    with running(configure(tmp_path)) as station:
+        feed(station, script.iced(5))
+        config = configure(tmp_path, model)
+        if not by_restart:
+            station.adopt(prepare(config))
+    with running(config) as station:
+        letters, (status,) = feed(station, script.iced(1))
+    assert (letters, status.reason, status.alarm_active) == ([], reason, True)
+
+
+@pytest.mark.parametrize("change", [{"shadow": True}, {"enabled": False}])
+def test_heat_that_is_on_is_stopped_for_real_when_deicing_is_reconfigured(tmp_path, change):
+    script = Script()
+    with running(configure(tmp_path)) as station:
+        feed(station, script.iced(4))
+        station.adopt(prepare(configure(tmp_path, deicing=change)))
+        feed(station, script.iced(1))
+    stop = read_audit_trail(station.keeper.path)[-1]
+    assert (stop["topic"], stop["payload"]["action"]) == ("rimewatch/T1/deice", "stop")
+
+
+def run_sql(statement):
+    def damage(path):
+        with closing(sqlite3.connect(path)) as db, db:
+            db.execute(statement)
+
+    return damage
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda path: path.write_bytes(b"not a database, " * 99),
+        lambda path: path.write_bytes(path.read_bytes()[:3000]),
+        lambda path: path.write_bytes(path.read_bytes()[:2048].ljust(path.stat().st_size, b"\xff")),
+        run_sql("UPDATE decisions SET value = '{\"latch\": 7}'"),
+        run_sql("UPDATE steps SET row = x'00'"),
+        run_sql("PRAGMA user_version = 99"),
+    ],
+)
+def test_a_damaged_state_file_is_set_aside_and_the_agent_goes_on(tmp_path, damage):
+    config, script = configure(tmp_path), Script()
+    with running(config) as station:
+        feed(station, script.iced(5))
+    damage(station.keeper.path)
+    damaged = station.keeper.path.read_bytes()
+    with running(config) as station:
+        report = station.report(online=True)
+        letters, _ = feed(station, script.clean(3) + script.iced(3))
+    (aside,) = (tmp_path / "state").glob("*.damaged")
+    assert aside.read_bytes() == damaged
+    assert (report["storage"], report["degraded"]) == ("replaced", True)
+    assert aside.name in report["problems"][0]
+    # The first withdraws the alarm that the broker still retains.
+    assert [letter.get("active") for letter in letters] == [False, True, None]
+
+
+@contextmanager
+def full_disk():
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+def test_with_a_full_disk_it_keeps_alarming_and_stores_again_when_it_can(tmp_path, monkeypatch):
+    monkeypatch.setattr(keeper, "RETRY_S", 0)
+    config, script = configure(tmp_path), Script()
+    with running(config) as station:
+        with full_disk():
+            letters, _ = feed(station, script.iced(4))
+        assert len(letters) == 2
+        assert station.report(online=True)["storage"] == "memory_only"
+        feed(station, script.iced(1))
+        assert station.report(online=True)["storage"] == "replaced"
+    assert len(list((tmp_path / "state").glob("*.damaged"))) == 1
+    with running(config) as station:
+        letters, statuses = feed(station, script.iced(1))
+    assert (letters, reasons(statuses)) == ([], ["icing"])
+
+
+def test_a_state_dir_that_cannot_be_made_does_not_stop_the_alarms(tmp_path):
+    with running(configure(tmp_path, state_dir="model.onnx/state")) as station:
+        assert feed(station, Script().iced(4))[0]
+        assert "state_dir" in station.report(online=True)["problems"][0]
+
+
+def test_a_state_file_deleted_under_the_agent_is_written_again(tmp_path):
+    config, script = configure(tmp_path), Script()
+    with running(config) as station:
+        feed(station, script.iced(4))
+        shutil.rmtree(tmp_path / "state")
+        assert station.keeper.wants_saving()
+        station.save()
+    with running(config) as station:
+        assert reasons(feed(station, script.iced(1))[1]) == ["icing"]
+
+
+def test_two_agents_cannot_share_a_state_file(tmp_path):
+    config = configure(tmp_path)
+    with running(config), pytest.raises(InputError, match="in use by another agent"):
+        Station(prepare(config))
