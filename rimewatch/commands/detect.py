@@ -14,12 +14,11 @@ Example:
 
 import argparse
 import logging
-from dataclasses import replace
 from pathlib import Path
 
 from edge_agent.signals import LABEL
 from edge_agent.site import load_site
-from rimewatch.commands._arguments import add_history_arguments
+from rimewatch.commands._arguments import add_history_arguments, positive_int
 
 log = logging.getLogger(__name__)
 
@@ -28,28 +27,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL.onnx", help="a file that `export` wrote")
     add_history_arguments(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to write")
+    parser.add_argument(
+        "--jobs",
+        type=positive_int,
+        metavar="N",
+        help="processes to share the turbines (default: one a core, if the data is long)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     from edge_agent.model.runtime import load_model
-    from training.detection.backtest import check_suitable, has_units
-    from training.detection.findings import find_ice
+    from training.detection.backtest import check_suitable, run_backtest, site_for
+    from training.detection.findings import gather_findings
+    from training.detection.parallel import run_in_processes, useful_processes
+    from training.history.ledger import printable
     from training.history.reading import read_history
     from training.report.detection import BEGINNINGS, check_folder, write_detection
+    from training.tracks import to_tracks
 
     model, site = load_model(args.model), load_site(args.site)
+    manifest = model.manifest
     check_folder(args.out)
-    if site.standardised is None and not has_units(model.manifest):
-        # A short file may not show that it is standardised, and its values would be dropped.
-        site = replace(site, standardised=True)
-    history = read_history(args.data, site, signals={*model.manifest.signal_names, LABEL})
-    doubts = check_suitable(model.manifest, history)
-    verdict = write_detection(args.out, find_ice(model, history), history, doubts)
+    history = read_history(
+        args.data, site_for(manifest, site), signals={*manifest.signal_names, LABEL}
+    )
+    doubts = check_suitable(manifest, history)
+    jobs = args.jobs or useful_processes(manifest, history)
+    if (jobs := min(jobs, history.frame["turbine"].nunique())) > 1:
+        backtest = run_in_processes(args.model, history, jobs)
+    else:
+        backtest = run_backtest(model, history)
+    tracks = to_tracks(history, manifest.signals, manifest.period_s)
+    findings = gather_findings(manifest, tracks, backtest)
+    verdict = write_detection(args.out, findings, history, doubts)
     for caution in verdict.cautions:
-        log.warning("Note: %s", _printable(caution))
-    print(*map(_printable, [f"{verdict.headline}.", *verdict.sentences]), sep="\n")
+        log.warning("Note: %s", printable(caution))
+    print(*map(printable, [f"{verdict.headline}.", *verdict.sentences]), sep="\n")
     print(f"Wrote {', '.join(BEGINNINGS)} in {args.out}")
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -1,12 +1,13 @@
 """What the agent's core decides over a history, gathered into tables."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from edge_agent.core.backtest import backtest
 from edge_agent.core.events import Alarm, Event, Forecast, Status
@@ -14,21 +15,21 @@ from edge_agent.core.feed import Scorer
 from edge_agent.core.resampling import WHOLE_GAP
 from edge_agent.errors import InputError
 from edge_agent.model.manifest import Manifest
+from edge_agent.site import Site
+from training.history.ledger import printable, quoted
+from training.history.reading import require_signals
 from training.history.samples import samples_of
 from training.history.table import History
 from training.progress import with_progress
 from training.tracks import stretches
 
 _EVENTS_AT_ONCE = 10_000
-_COLUMN_TYPES = {
-    "turbine": object,
+_WORDS = ("turbine", "state", "reason", "advisories")
+_NUMBERS = {
     "time_s": np.float64,
-    "state": object,
-    "reason": object,
     "probability": np.float32,
     "alarm_active": np.bool_,
     "power_loss_kw": np.float32,
-    "advisories": object,
 }
 
 
@@ -44,7 +45,7 @@ class AlarmSpan(NamedTuple):
 
 @dataclass(frozen=True)
 class Backtest:
-    """`states` has a row a step, with the fields of `Status` that `_COLUMN_TYPES` names.
+    """`states` has a row a step, with the fields of `Status` in `_WORDS` and `_NUMBERS`.
 
     A forecast model raises no alarms, so its spells at or above the threshold stand in for them.
     """
@@ -53,41 +54,54 @@ class Backtest:
     alarms: list[AlarmSpan]
 
 
-def run_backtest(model: Scorer, history: History) -> Backtest:
-    samples = samples_of(history, model.manifest.signal_names)
+def run_backtest(model: Scorer, history: History, *, show_progress: bool = True) -> Backtest:
+    manifest = model.manifest
     alarms: list[Alarm] = []
-    statuses = _statuses(backtest(model, samples), alarms)
-    chunks = iter(lambda: list(islice(statuses, _EVENTS_AT_ONCE)), [])
-    steps = len(history.frame) * min(history.period_s / model.manifest.period_s, 1)
-    tables = map(_as_table, with_progress(chunks, "Detecting", int(steps // _EVENTS_AT_ONCE) + 1))
-    states = pd.concat([_as_table([]), *tables], ignore_index=True)
-    states = states.astype(dict.fromkeys(("turbine", "state", "reason", "advisories"), "category"))
-    states = states.sort_values(["time_s", "turbine"], ignore_index=True)
-    if model.manifest.task == "forecast":
-        states["alarm_active"] = states["probability"] >= model.manifest.alarm.raise_probability
-        return Backtest(states, list(_forecast_spells(states, model.manifest)))
+    statuses = _statuses(backtest(model, samples_of(history, manifest.signal_names)), alarms)
+    chunks: Iterable[list[Status]] = iter(lambda: list(islice(statuses, _EVENTS_AT_ONCE)), [])
+    if show_progress:
+        steps = len(history.frame) * min(history.period_s / manifest.period_s, 1)
+        chunks = with_progress(chunks, "Detecting", int(steps // _EVENTS_AT_ONCE) + 1)
+    states = _in_time_order([_as_table([]), *map(_as_table, chunks)])
+    if manifest.task == "forecast":
+        states["alarm_active"] = states["probability"] >= manifest.alarm.raise_probability
+        return Backtest(states, list(_forecast_spells(states, manifest)))
     return Backtest(states, _spans(alarms))
+
+
+def joined(parts: Sequence[Backtest]) -> Backtest:
+    """The backtests of different turbines as one."""
+    alarms = [alarm for part in parts for alarm in part.alarms]
+    return Backtest(_in_time_order([part.states for part in parts]), alarms)
 
 
 def has_units(manifest: Manifest) -> bool:
     return any(signal.unit for signal in manifest.signals)
 
 
+def site_for(manifest: Manifest, site: Site) -> Site:
+    """A short file may not show that it is standardised, and its values would then be dropped."""
+    if site.standardised is None and not has_units(manifest):
+        return replace(site, standardised=True)
+    return site
+
+
 def check_suitable(manifest: Manifest, history: History) -> list[str]:
     """Refuse data that the model cannot judge, and return a sentence for each lesser doubt."""
-    place = history.sources[0] if history.sources else "the data"
+    place = printable(history.sources[0]) if history.sources else "the data"
     if has_units(manifest) and not history.physical:
         raise InputError(
             f"{place}: the values look standardised, and the model needs physical units; "
             "check them with `rimewatch inspect`"
         )
+    require_signals(history, [signal.name for signal in manifest.signals if signal.required])
     present = {name for name in history.signal_names if history.frame[name].notna().any()}
     missing = [signal for signal in manifest.signals if signal.name not in present]
     needed = [signal for signal in missing if signal.required]
     if needed or len(missing) == len(manifest.signals):
         raise InputError(
-            f"{place}: no values for {', '.join(repr(s.name) for s in needed or missing)}, which "
-            "the model needs; name the columns under `columns` in SITE.yaml"
+            f"{place}: no values for {', '.join(quoted(s.name) for s in needed or missing)}, which "
+            "the model needs; see what was read with `rimewatch inspect`"
         )
     several_rows = len(history.frame) > history.frame["turbine"].nunique()
     if several_rows and WHOLE_GAP * history.period_s > manifest.period_s:
@@ -97,7 +111,7 @@ def check_suitable(manifest: Manifest, history: History) -> list[str]:
         )
     if not missing:
         return []
-    names = ", ".join(repr(signal.name) for signal in missing)
+    names = ", ".join(quoted(signal.name) for signal in missing)
     return [f"The model was trained with {names}, which this data lacks; it is less sure without."]
 
 
@@ -116,14 +130,18 @@ def _statuses(events: Iterable[Event], alarms: list[Alarm]) -> Iterator[Status]:
 
 def _as_table(statuses: list[Status]) -> pd.DataFrame:
     fields = dict(zip(Status._fields, zip(*statuses, strict=True), strict=False))
-    joined = {advisories: " ".join(advisories) for advisories in set(fields.get("advisories", ()))}
-    fields["advisories"] = tuple(map(joined.get, fields.get("advisories", ())))
-    return pd.DataFrame(
-        {
-            name: pd.Series(np.array(fields.get(name, ()), dtype=kind), dtype=kind)
-            for name, kind in _COLUMN_TYPES.items()
-        }
-    )
+    texts = {names: " ".join(names) for names in set(fields.get("advisories", ()))}
+    fields["advisories"] = tuple(map(texts.get, fields.get("advisories", ())))
+    numbers = {name: np.array(fields.get(name, ()), kind) for name, kind in _NUMBERS.items()}
+    words = {name: pd.Categorical(pd.Series(fields.get(name, ()), dtype=object)) for name in _WORDS}
+    return pd.DataFrame(numbers | words)
+
+
+def _in_time_order(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    states = pd.concat([table[list(_NUMBERS)] for table in tables], ignore_index=True)
+    for name in _WORDS:
+        states[name] = union_categoricals([table[name] for table in tables], sort_categories=True)
+    return states.sort_values(["time_s", "turbine"], ignore_index=True)
 
 
 def _spans(alarms: Iterable[Alarm]) -> list[AlarmSpan]:

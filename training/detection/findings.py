@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from edge_agent.core.feed import Scorer
 from edge_agent.model.manifest import Manifest
-from training.detection.backtest import Backtest, run_backtest
+from training.detection.backtest import Backtest
 from training.detection.losses import add_losses, event_table, monthly_table
 from training.detection.steps import tabulate_steps
-from training.history.table import History
-from training.tracks import Track, to_tracks
+from training.tracks import Track
 
 
 @dataclass(frozen=True)
@@ -23,12 +21,6 @@ class Findings:
     steps: pd.DataFrame
     events: pd.DataFrame
     months: pd.DataFrame
-
-
-def find_ice(model: Scorer, history: History) -> Findings:
-    manifest = model.manifest
-    tracks = to_tracks(history, manifest.signals, manifest.period_s)
-    return gather_findings(manifest, tracks, run_backtest(model, history))
 
 
 def gather_findings(manifest: Manifest, tracks: Sequence[Track], backtest: Backtest) -> Findings:

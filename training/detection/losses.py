@@ -46,12 +46,6 @@ def measures_loss(manifest: Manifest) -> bool:
     return manifest.task == "detect" and manifest.fleet_curve is not None
 
 
-def can_ice(manifest: Manifest, steps: pd.DataFrame) -> pd.Series:
-    """Steps not known to be above the cold gate, which is all of them for a model without one."""
-    gate_c = manifest.alarm.cold_gate_c
-    return ~(steps["temperature_c"] > (np.inf if gate_c is None else gate_c))
-
-
 def event_table(
     manifest: Manifest, steps: pd.DataFrame, alarms: Sequence[AlarmSpan]
 ) -> pd.DataFrame:
@@ -82,7 +76,7 @@ def monthly_table(manifest: Manifest, steps: pd.DataFrame) -> pd.DataFrame:
     step_h = manifest.period_s / 3600
     has_curve = 1.0 if manifest.fleet_curve else np.nan
     amounts: dict[str, Any] = {
-        "data_h": np.full(len(steps), step_h),
+        "data_h": steps["has_values"] * step_h,
         "alarm_h": steps["alarm_active"] * step_h,
         "produced_kwh": steps["power_kw"].astype(np.float64) * step_h * has_curve,
         **steps[list(LOSS_COLUMNS)],
@@ -105,7 +99,7 @@ def _event_numbers(
     manifest: Manifest, steps: pd.DataFrame, alarms: Sequence[AlarmSpan]
 ) -> NDArray[np.int32]:
     event = np.full(len(steps), -1, dtype=np.int32)
-    evidence = steps["probability"].notna() & can_ice(manifest, steps) & measures_loss(manifest)
+    evidence = steps["probability"].notna() & steps["cold"] & measures_loss(manifest)
     deficit_kw = (DEFICIT * steps["expected_kw"] - steps["power_kw"]).where(evidence).to_numpy()
     times_s = steps["time_s"].to_numpy()
     longest_pause_s = max(LONGEST_PAUSE_S, manifest.period_s)

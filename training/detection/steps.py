@@ -1,7 +1,8 @@
 """The table that losses and charts are drawn from: a row for each turbine and step with data.
 
 turbine, time_s                 sorted by both; the time is the start of the step
-wind_ms, power_kw, temperature_c, label
+wind_ms, power_kw, temperature_c, label, has_values
+    cold                            not above the cold gate, if the model has one
 corrected_wind_ms, expected_kw  from the model's reference curve
 task19, task19_shortfall_kw     the `IceClass` with look-ahead, and median less power
 state, reason, probability, alarm_active, power_loss_kw, advisories
@@ -45,7 +46,15 @@ def tabulate_steps(
     steps["turbine"] = pd.Categorical.from_codes(steps["turbine"], dtype=decided["turbine"].dtype)
     steps = steps.merge(decided, on=["turbine", "time_s"], how="left")
     steps["alarm_active"] = steps["alarm_active"].eq(True)
-    return steps[steps.pop("has_values") | steps["state"].notna()].reset_index(drop=True)
+    steps["cold"] = _is_cold(steps, manifest.alarm.cold_gate_c)
+    return steps[steps["has_values"] | steps["state"].notna()].reset_index(drop=True)
+
+
+def _is_cold(steps: pd.DataFrame, gate_c: float | None) -> pd.Series:
+    # A missing temperature is taken from its neighbours, or a summer's outages would be cold time.
+    temperature_c = steps.groupby("turbine", observed=True)["temperature_c"].ffill()
+    temperature_c = temperature_c.groupby(steps["turbine"], observed=True).bfill()
+    return ~(temperature_c > (np.inf if gate_c is None else gate_c))
 
 
 def _task19_curve(manifest: Manifest, turbine: str, own: Sequence[Track]) -> Task19Curve | None:

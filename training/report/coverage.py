@@ -3,7 +3,6 @@
 import pandas as pd
 
 from training.detection.findings import Findings
-from training.detection.losses import can_ice
 
 OBSTACLES = {
     "low_wind": "Too little wind",
@@ -23,9 +22,9 @@ def turbine_coverage(findings: Findings) -> pd.DataFrame:
     The last two count cold time only: that with a probability, and that the core was run on.
     """
     steps, step_h = findings.steps, findings.manifest.period_s / 3600
-    cold = can_ice(findings.manifest, steps)
+    cold = steps["cold"]
     counts = {
-        "data_h": pd.Series(True, index=steps.index),
+        "data_h": steps["has_values"],
         "cold_h": cold,
         "tried_h": cold & steps["state"].notna(),
         "judged_h": cold & steps["probability"].notna(),
@@ -40,9 +39,7 @@ def turbine_coverage(findings: Findings) -> pd.DataFrame:
 def obstacle_hours(findings: Findings) -> dict[str, float]:
     """Cold time without a probability, by its cause in words, longest first."""
     steps = findings.steps
-    counts = steps.loc[
-        can_ice(findings.manifest, steps) & steps["probability"].isna(), "reason"
-    ].value_counts()
+    counts = steps.loc[steps["cold"] & steps["probability"].isna(), "reason"].value_counts()
     step_h = findings.manifest.period_s / 3600
     return {OBSTACLES[r]: count * step_h for r, count in counts.items() if count and r in OBSTACLES}
 

@@ -26,13 +26,12 @@ def training_verdict(manifest: Manifest) -> Verdict:
 def describe_ice(ice: str) -> str:
     if ice == "simulated":
         return "The ice was simulated, on top of real operation that training did not use."
-    return f"The ice is that of the labels ({ice}), in data that training did not use."
+    return f"The ice was {ice}, in data that training did not use."
 
 
 def _event_verdict(manifest: Manifest, detectors: dict[str, Any]) -> Verdict:
     own, ice = detectors["model"], manifest.quality["ice"]
-    kind = "simulated" if ice == "simulated" else "labelled"
-    headline = f"The model caught {percent(own['caught_share'])} of {kind} icing events"
+    headline = f"The model caught {percent(own['caught_share'])} of {ice} icing events"
     if (rate := own["false_alarms_per_1000h"]) is not None:
         headline += f", with {number(rate, 1)} false alarms per 1,000 hours"
     sentences = [describe_ice(ice)]

@@ -13,6 +13,7 @@ from edge_agent import __version__
 from training.csv_output import replacing
 from training.detection.findings import Findings
 from training.detection.losses import measures_loss
+from training.evaluation.table import DETECTOR_NAMES
 from training.history.table import History
 from training.report import coverage, formats
 from training.report.model_verdict import describe_ice
@@ -20,14 +21,8 @@ from training.report.series import chart_data
 from training.report.verdict import Verdict, worst_first
 
 MAX_LISTED_EVENTS = 1_000
-# Name and colour in the style sheet.
-DETECTORS = {
-    "model": ("Rimewatch", "ice"),
-    "task19": ("Task 19 class a", "task19-a"),
-    "energy_ratio": ("Tuned energy ratio", "expected"),
-    "persistence": ("Persistence", "muted"),
-    "temperature": ("Temperature only", "temperature"),
-}
+# Colours of the style sheet.
+_TONES = {"model": "ice", "task19": "task19-a", "energy_ratio": "expected"}
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("plot", "series", "timeline", "fleet", "power_curve", "tradeoff", "controls")
 _FILTERS = ("number", "percent", "energy", "hours", "day", "moment", "month", "counted", "listed")
@@ -76,7 +71,8 @@ def _context(page: Page) -> dict[str, Any]:
         "worst": worst.index[0] if len(worst) else None,
         "turbine_numbers": {turbine["name"]: n for n, turbine in enumerate(charts["turbines"])},
         "losses": _losses(findings.months),
-        "detectors": DETECTORS,
+        "detectors": DETECTOR_NAMES,
+        "tones": _TONES,
         "describe_ice": describe_ice,
         "coverage": coverage.turbine_coverage(findings),
         "obstacles": coverage.obstacle_hours(findings),
@@ -116,7 +112,7 @@ def _tradeoff(quality: dict[str, Any]) -> list[dict[str, Any]]:
 
     lines = []
     for name, scores in quality.get("detectors", {}).items():
-        if name in DETECTORS and (chosen := known([scores])):
+        if name in _TONES and (chosen := known([scores])):
             curve = known(quality.get("trade_off", {}).get(name, []))
-            lines.append({"tone": DETECTORS[name][1], "chosen": chosen[0], "curve": curve})
+            lines.append({"tone": _TONES[name], "chosen": chosen[0], "curve": curve})
     return lines

@@ -49,7 +49,9 @@ def detection_verdict(findings: Findings) -> Verdict:
         headline, sentences = _ice_forecast(findings, len(coverage), span)
     else:
         headline, sentences = _ice_found(findings, len(coverage), span)
-    return Verdict(headline, sentences, _found_figures(findings, coverage), _cautions(findings))
+    cautions = _false_alarm_caution(findings, coverage) + _advisory_cautions(findings)
+    cautions += _units_caution(findings.manifest)
+    return Verdict(headline, sentences, _found_figures(findings, coverage), cautions)
 
 
 def _ice_found(findings: Findings, turbines: int, span: str) -> tuple[str, list[str]]:
@@ -128,13 +130,25 @@ def _found_figures(findings: Findings, coverage: pd.DataFrame) -> list[Figure]:
     return figures
 
 
-def _cautions(findings: Findings) -> list[str]:
+def _false_alarm_caution(findings: Findings, coverage: pd.DataFrame) -> list[str]:
+    scores = findings.manifest.quality.get("detectors", {}).get("model", {})
+    rate = scores.get("false_alarms_per_1000h") or 0
+    by_chance = min(round(rate * coverage["cold_h"].sum() / 1000), len(findings.events))
+    if not by_chance:
+        return []
+    return [
+        f"Without ice the model raised {number(rate, 1)} alarms per 1,000 hours, so about "
+        f"{by_chance:,} here may be false. Short ones with a small loss are the likeliest."
+    ]
+
+
+def _advisory_cautions(findings: Findings) -> list[str]:
     found = advisory_hours(findings)
     return [
         advice.format(names=listed(list(own)), time=hours(sum(own.values())))
         for advisory, advice in _ADVICE.items()
         if (own := found.get(advisory))
-    ] + _units_caution(findings.manifest)
+    ]
 
 
 def _units_caution(manifest: Manifest) -> list[str]:

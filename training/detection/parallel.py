@@ -1,0 +1,63 @@
+"""A long backtest on several cores. No turbine's states or alarms depend on another's."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from edge_agent.model.manifest import Manifest
+from edge_agent.model.runtime import load_model
+from training.detection.backtest import Backtest, joined, run_backtest
+from training.history.table import History
+from training.progress import with_progress
+
+# Starting a process takes about as long as this many rows do.
+ROWS_WORTH_A_PROCESS = 30_000
+MOST_PROCESSES_BY_DEFAULT = 8
+# Enough that processes finish together, and that progress shows.
+PARTS_A_PROCESS = 8
+
+_load_once = cache(load_model)
+
+
+def useful_processes(manifest: Manifest, history: History) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # Long windows cost more a row.
+    rows = len(history.frame) * max(manifest.window_steps / 144, 1)
+    return max(1, min(cores or 1, MOST_PROCESSES_BY_DEFAULT, int(rows // ROWS_WORTH_A_PROCESS)))
+
+
+def run_in_processes(model_path: Path, history: History, processes: int) -> Backtest:
+    turbine_numbers, names = pd.factorize(history.frame["turbine"])
+    count = min(len(names), PARTS_A_PROCESS * processes)
+    edges = np.searchsorted(turbine_numbers * count // len(names), np.arange(count + 1))
+    parts = [replace(history, frame=history.frame[a:b]) for a, b in pairwise(edges)]
+    # Forking would copy onnxruntime's and Arrow's locks without their threads.
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(processes, context, initializer=_end_with_parent) as pool:
+        results = pool.map(partial(_run_part, model_path), parts)
+        return joined(list(with_progress(results, "Detecting", len(parts))))
+
+
+def _run_part(model_path: Path, part: History) -> Backtest:
+    return run_backtest(_load_once(model_path), part, show_progress=False)
+
+
+def _end_with_parent() -> None:
+    """Ctrl-C ends a worker without a traceback, and a killed parent leaves none behind."""
+
+    def wait_and_exit() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=wait_and_exit, daemon=True).start()
