@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from edge_agent.errors import InputError
 from edge_agent.signals import LABEL
+from edge_agent.site import load_site
 from rimewatch.commands._arguments import add_history_arguments, positive_int, seed
+from rimewatch.commands._labels import add_label_arguments, read_with_labels
 
 if TYPE_CHECKING:
     from training.history.table import History
@@ -15,9 +17,8 @@ if TYPE_CHECKING:
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     add_history_arguments(parser)
+    add_label_arguments(parser)
     add = parser.add_argument
-    add("--labels", type=Path, action="append", default=[], metavar="FILE", help="as for train")
-    add("--label-pattern", metavar="REGEX", help="the status log's messages that mean ice")
     add("--config", type=Path, metavar="YAML", help="settings for every training, as for train")
     add("--epochs", type=positive_int, metavar="N", help="instead of the recipe's")
     add("--seed", type=seed, default=0, metavar="N", help="(default: %(default)s)")
@@ -26,7 +27,7 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
 def read_settings(args: argparse.Namespace, models: Sequence[str]) -> dict[str, Any]:
     from training.labelled.config import labelled_config
     from training.networks.registry import find_network
-    from training.studies.overrides import read_overrides, with_values
+    from training.overrides import read_overrides, with_values
 
     overrides = read_overrides(args.config)
     for model in models:
@@ -39,12 +40,7 @@ def read_settings(args: argparse.Namespace, models: Sequence[str]) -> dict[str, 
 
 
 def read_labelled_history(args: argparse.Namespace) -> "History":
-    from edge_agent.site import load_site
-    from training.history.labels import LabelOptions, apply_labels
-    from training.history.reading import read_history
-
-    site, options = load_site(args.site), LabelOptions(pattern=args.label_pattern)
-    history = apply_labels(read_history(args.data, site), args.labels, site, options)
+    history = read_with_labels(args, load_site(args.site))
     if LABEL not in history.signal_names or history.frame[LABEL].nunique() < 2:
         raise InputError(
             f"scores need rows labelled iced and rows labelled ice-free; add an '{LABEL}' column "

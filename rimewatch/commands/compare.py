@@ -21,6 +21,7 @@ import yaml
 
 from edge_agent.errors import CheckFailed, InputError
 from rimewatch.commands._arguments import positive_int
+from rimewatch.commands._labels import kind_of_labels
 from rimewatch.commands._studies import add_study_arguments, read_labelled_history, read_settings
 
 log = logging.getLogger(__name__)
@@ -62,11 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from rimewatch.footprint import measure_footprint
+    from training.overrides import with_values
     from training.studies import summary
     from training.studies.compare import compare
     from training.studies.folder import claim_folder, write_folder
     from training.studies.outcome import OutcomeStore
-    from training.studies.overrides import with_values
     from training.studies.plan import plan_candidates, plan_trainings
 
     models = _models(args.models or _PROPOSED)
@@ -76,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
     history = read_labelled_history(args)
     trainings = plan_trainings(history, candidates, range(args.seed, args.seed + args.seeds))
     store = OutcomeStore(claim_folder(args.out) if args.out else None)
-    log.info("Trainings to compare: %d", len(trainings))
+    log.info("Trainings to compare on %s ice: %d", kind_of_labels(args), len(trainings))
     results = compare(history, trainings, store, None if args.no_export else measure_footprint)
 
     failed = [result for result in results if result.outcome is None]

@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="put the labels in NAME_iced.csv and NAME_normal.csv instead of a column",
     )
-    add("--force", action="store_true", help="replace files that exist")
+    add("--overwrite", action="store_true", help="replace files that exist")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -77,8 +77,8 @@ def run(args: argparse.Namespace) -> None:
 
     interval_paths = _interval_paths(args.out)
     for path in (args.out, *(interval_paths.values() if args.intervals else ())):
-        if path.exists() and not args.force:
-            raise InputError(f"{path}: exists already; give another --out, or --force")
+        if path.exists() and not args.overwrite:
+            raise InputError(f"{path}: exists already; give another --out, or --overwrite")
     history = simulate_farm(
         args.days,
         args.turbines,

@@ -21,9 +21,9 @@ from training.labelled.train import fit_labelled
 from training.provenance import describe_training
 from training.run import Run, load_run
 from training.studies.outcome import Footprint, Outcome, OutcomeStore, Scores
-from training.studies.overrides import digest
 from training.studies.plan import Training
 from training.studies.quiet import quietly
+from training.studies.values import digest
 from training.tracks import Track
 
 log = logging.getLogger(__name__)

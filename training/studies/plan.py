@@ -10,7 +10,8 @@ from edge_agent.signals import LABEL
 from training.history.table import History
 from training.labelled.config import LabelledConfig, labelled_config
 from training.networks.registry import find_network
-from training.studies.overrides import Overrides, shown, with_values
+from training.overrides import Overrides, with_values
+from training.studies.values import shown
 
 MAX_TRAININGS = 10_000
 # Depth and epochs are those of the CNN-BiGRU paper, windows of the GCNN paper, losses of Tao's.

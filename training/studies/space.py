@@ -1,7 +1,7 @@
 """The settings that a search may choose from."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,8 @@ from edge_agent.errors import InputError
 from edge_agent.settings import build, read_yaml
 from training.labelled.config import labelled_config
 from training.networks.registry import find_network
-from training.studies.overrides import Overrides, value_of, with_values
+from training.overrides import Overrides, with_values
+from training.studies.values import value_of
 
 # They decide what is scored, so trials that differed in them could not be ranked.
 _FIXED = ("split", "task", "horizon_s", "model", "recipe", "fine_tune")
@@ -25,7 +26,7 @@ _WIDTHS = ("hidden", "filters", "width")
 
 @dataclass(frozen=True)
 class Dimension:
-    """`choices`, or a range that holds whole numbers if both its ends are written as such."""
+    """`choices`, or a range, which holds only whole numbers if both its ends are integers."""
 
     low: int | float | None = None
     high: int | float | None = None
@@ -114,7 +115,9 @@ def _dimension(key: str, entry: Any, model: str, overrides: Overrides) -> Dimens
         raise InputError(f"'{key}' must be the same in every trial; set it with --config")
     dimension = build(Dimension, {"choices": entry} if isinstance(entry, list) else entry, key=key)
     for value in dimension.choices or (dimension.low, dimension.high):
-        labelled_config(model, with_values(overrides, {key: value}))
+        config = labelled_config(model, with_values(overrides, {key: value}))
+    if dimension.low is not None and isinstance(value_of(config, key), float):
+        return replace(dimension, low=float(dimension.low))
     return dimension
 
 

@@ -6,6 +6,7 @@ from statistics import fmean, stdev
 from typing import Any
 
 from edge_agent.timestamps import parse_time
+from training.evaluation.table import markdown_table
 from training.studies.compare import Result
 from training.studies.outcome import Footprint, Outcome, Scores
 
@@ -129,7 +130,7 @@ def _score_table(title: str, rows: Sequence[Row], columns: dict[str, tuple[str, 
         [row.name, *(cell(row.scores.get(name), *form[1:]) for name, form in columns.items())]
         for row in rows
     ]
-    return _table([title, *(heading for heading, _, _ in columns.values())], cells)
+    return markdown_table([title, *(heading for heading, _, _ in columns.values())], cells)
 
 
 def _cost_table(rows: Sequence[Row]) -> str:
@@ -149,14 +150,7 @@ def _cost_table(rows: Sequence[Row]) -> str:
         ]
         for row in rows
     ]
-    return _table([*headings, "File, kB", "Latency, µs"], cells)
-
-
-def _table(headings: list[str], cells: list[list[str]]) -> str:
-    lines = [[text.replace("|", "\\|") for text in line] for line in (headings, *cells)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+    return markdown_table([*headings, "File, kB", "Latency, µs"], cells)
 
 
 def to_records(results: Sequence[Result]) -> list[dict[str, Any]]:

@@ -16,11 +16,12 @@ from training.labelled.config import LabelledConfig, labelled_config
 from training.labelled.preparation import prepare
 from training.labelled.scoring import score_model
 from training.labelled.train import fit_labelled
+from training.overrides import Overrides, with_values
 from training.provenance import describe_training
 from training.studies.grey_wolf import GreyWolfSampler
-from training.studies.overrides import Overrides, digest, shown, with_values
 from training.studies.quiet import quietly
 from training.studies.space import Space, starting_point
+from training.studies.values import digest, shown
 from training.tracks import epoch_seconds
 
 log = logging.getLogger(__name__)

@@ -1,15 +1,11 @@
 """Training settings addressed by dotted keys, such as `fit.learning_rate`."""
 
-import dataclasses
-import hashlib
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from edge_agent.errors import InputError
 from edge_agent.settings import read_yaml
-from training.labelled.config import LabelledConfig
 
 Overrides = dict[str, Any]
 
@@ -36,20 +32,3 @@ def with_values(overrides: Overrides, values: Mapping[str, Any]) -> Overrides:
         else:
             raise InputError(f"'{section}' must be keys with values, to set '{key}'")
     return merged
-
-
-def value_of(config: LabelledConfig, key: str) -> Any:
-    """None for a network option that is left at its default."""
-    section, _, name = key.partition(".")
-    value = dataclasses.asdict(config)[section]
-    return value.get(name) if name else value
-
-
-def shown(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:g}"
-    return value if isinstance(value, str) else json.dumps(value, default=str)
-
-
-def digest(*facts: Any) -> str:
-    return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:16]

@@ -1,0 +1,19 @@
+import pytest
+
+from training.simulation.farm import simulate_farm
+
+
+@pytest.fixture(scope="session")
+def farm():
+    return simulate_farm(8, 2, period_s=600, seed=1)
+
+
+@pytest.fixture(scope="session")
+def quick():
+    """Settings with which a small network trains in a fraction of a second."""
+    return {
+        "window_steps": 8,
+        "windows_per_epoch": 128,
+        "signals": ["wind_speed", "power", "ambient_temperature"],
+        "fit": {"epochs": 1, "batch_size": 64},
+    }
