@@ -33,7 +33,7 @@ from training.run import Run
 
 logger = logging.getLogger(__name__)
 
-CALIBRATION_WINDOWS = 512
+CALIBRATION_GROUP_SIZES = (64, 1_024)
 GOLDEN_VALUES = 16_000
 FLOAT_GOLDEN_TOLERANCE = 1e-4
 
@@ -89,8 +89,9 @@ def _quantised(reference: Reference, limits: Limits) -> tuple[onnx.ModelProto, P
     if not any(np.isfinite(track.values).any() for track in run.calibration):
         raise InputError("the run has no calibration data; use --precision fp32")
     real = RealWindows(run, run.calibration, reference.budget // 2)
-    hard = hard_groups(real)
-    seen = join([real.spread(CALIBRATION_WINDOWS), *hard.values()])
+    size = int(np.clip(reference.budget // 32, *CALIBRATION_GROUP_SIZES))
+    hard = hard_groups(real, size)
+    seen = join([real.spread(3 * size), *hard.values()])
     quantiser = Quantiser(
         reference.fp32, layers, calibrate(reference.fp32, layers, seen.windows, seen.curves)
     )

@@ -99,12 +99,12 @@ class RealWindows:
         return self.take(np.union1d(over_time, over_probability))
 
 
-def hard_groups(real: RealWindows) -> dict[str, Group]:
+def hard_groups(real: RealWindows, size: int = GROUP_SIZE) -> dict[str, Group]:
     """The cases that are too rare in real data to show in its averages."""
     run, rng = real.run, np.random.default_rng(0)
-    ordinary = real.spread(GROUP_SIZE)
+    ordinary = real.spread(size)
     distance = np.abs(real.expected - run.manifest.alarm.raise_probability)
-    nearest = real.take(np.argsort(distance, kind="stable")[:GROUP_SIZE])
+    nearest = real.take(np.argsort(distance, kind="stable")[:size])
     return {
         "near_threshold": join([nearest, *_blended_to_threshold(run, ordinary)]),
         "missing_values": _answered(run, ordinary, _with_gaps(ordinary.windows, rng)),

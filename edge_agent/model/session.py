@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 SIGNALS_INPUT, CURVE_INPUT, OUTPUT = "signals", "curve", "probability"
 # Larger batches leave the cache and grow onnxruntime's arena, which never shrinks.
-MAX_BATCH_STEPS = 4_096
+MAX_BATCH_STEPS = 8_192
 _FATAL_ONLY = 4
 
 
@@ -17,8 +17,6 @@ def open_session(content: bytes) -> onnxruntime.InferenceSession:
     options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.add_session_config_entry("session.inter_op.allow_spinning", "0")
-    # A plan is kept for every batch size seen, and the agent sees them all.
-    options.enable_mem_pattern = False
     # Failures reach the caller as exceptions; onnxruntime would print them as well.
     options.log_severity_level = _FATAL_ONLY
     return onnxruntime.InferenceSession(

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from export.graph import RECURRENT_OPERATORS, Probe, attributes_of, constants_of
 
-# Multiply-adds a window below which converting to and from int8 costs more than it saves.
-MIN_INTEGER_WORK = 10_000
+# Converting to and from int8 costs more than it saves below this many multiply-adds a window,
+# or with fewer products than this for each value that goes in or comes out.
+MIN_INTEGER_WORK, MIN_INTEGER_REUSE = 10_000, 32
 # A smaller layer would gain rounding error and no space, because its scales are stored too.
 MIN_WEIGHTS = 16
 
@@ -32,6 +33,8 @@ class Layer:
     node: onnx.NodeProto
     # By the node's input number.
     weights: dict[int, NDArray[np.float32]]
+    # Of a convolution or a Gemm; otherwise a single zero.
+    bias: NDArray[np.float32]
     multiply_adds: int
 
     @property
@@ -55,7 +58,8 @@ class Layer:
     @property
     def best_precision(self) -> Precision:
         has_kernel = self.is_dense or self.is_plain_convolution
-        pays = self.multiply_adds >= MIN_INTEGER_WORK
+        _, outputs, inputs = self.matrices(1).shape
+        pays = self.multiply_adds >= MIN_INTEGER_WORK and min(outputs, inputs) >= MIN_INTEGER_REUSE
         return Precision.INT8 if has_kernel and pays else Precision.INT8_WEIGHTS
 
     def matrices(self, number: int) -> NDArray[np.float32]:
@@ -93,7 +97,10 @@ def find_layers(model: onnx.ModelProto) -> list[Layer]:
         else:
             positions = output.size // (len(weight) if node.op_type == "Conv" else output.shape[-1])
         work = positions * sum(w.size for w in weights.values())
-        layers.append(Layer(name + f"#{seen[name]}" * (seen[name] > 1), node, weights, work))
+        has_bias = node.op_type in ("Conv", "Gemm") and len(node.input) > 2
+        bias = constants[node.input[2]] if has_bias else np.zeros(1, np.float32)
+        numbered = name if seen[name] == 1 else f"{name}#{seen[name]}"
+        layers.append(Layer(numbered, node, weights, bias, work))
     return layers
 
 
@@ -104,7 +111,7 @@ def _weights(node: onnx.NodeProto, constants: dict[str, NDArray]) -> dict[int, N
         numbers = [1]
     else:
         return {}
-    if "/features/" in node.name or any(node.input[n] not in constants for n in numbers):
+    if "/features/" in node.name or any(name not in constants for name in node.input[1:3]):
         return {}
     weights = {number: constants[node.input[number]] for number in numbers}
     attributes = attributes_of(node)

@@ -22,7 +22,7 @@ from export.int8.rounding import STORED_LIMIT, UNSATURABLE_LIMIT, round_weights,
 Plan = Mapping[str, Precision]
 
 # Room for values beyond those of the calibration windows.
-HEADROOM = 1.1
+HEADROOM = 1.2
 # A channel that was quiet in calibration may not stay so.
 MIN_CHANNEL_SHARE = 1 / 8
 
@@ -99,6 +99,8 @@ class Quantiser:
             steps = np.repeat(given.scales.astype(np.float64), matrix.shape[1] // len(given.scales))
             moments = None if moments is None else moments / np.outer(steps, steps)
             scales = row_scales(matrix * steps, UNSATURABLE_LIMIT)
+            # A filter whose weights have decayed away still has its bias, which must fit int32.
+            scales = np.maximum(scales, np.abs(layer.bias)[:, None] / 2**30)
             rounded = round_weights(matrix * steps, scales, UNSATURABLE_LIMIT, moments)
             self._rounded[key] = rounded, scales[:, 0]
         return self._rounded[key]
@@ -117,6 +119,7 @@ class _Writer:
         # Float tensors [batch, channels, steps] that exist as codes too.
         self.coded: dict[str, Codes] = {}
         self.widened: dict[str, str] = {}
+        self.finished: set[str] = set()
         self.readers = defaultdict(list)
         for node in quantiser.fp32.graph.node:
             for name in node.input:
@@ -128,7 +131,7 @@ class _Writer:
         attributes = attributes_of(node)
         joins_channels = node.op_type == "Concat" and attributes["axis"] == 1
         all_coded = len(given) == len(node.input) and len({codes.zero for codes in given}) == 1
-        if node.output[0] in self.coded:
+        if node.output[0] in self.finished:
             return
         if all_coded and (joins_channels or node.op_type == "MaxPool") and len(node.output) == 1:
             tensor = self.add(node.op_type, *(codes.tensor for codes in given), **attributes)
@@ -154,38 +157,52 @@ class _Writer:
     def integer_convolution(self, layer: Layer) -> None:
         node, calibration = layer.node, self.quantiser.calibration
         if node.input[0] not in self.coded:
-            self.coded[node.input[0]] = self.encode(layer, (-1, 1))
+            codes = self.encode(layer, (-1, 1))
+            # onnxruntime runs integer convolutions channels-last, and would turn the features
+            # before them that way too, at up to twice their cost. It stops at a Reshape.
+            fenced = self.add("Reshape", codes.tensor, np.zeros(3, np.int64))
+            self.coded[node.input[0]] = replace(codes, tensor=fenced)
         given = self.coded[node.input[0]]
-        output, seen = node.output[0], calibration.outputs[layer.name]
-        if [reader.op_type for reader in self.readers[output]] == ["Relu"]:
-            # Codes that start at zero are the ReLU.
-            output, seen = self.readers[output][0].output[0], replace(seen, low=seen.low * 0)
-        result = choose_codes(seen)
+        seen, rectified = calibration.outputs[layer.name], self.rectified(layer)
+        # Codes that start at zero are the ReLU.
+        result = choose_codes(replace(seen, low=seen.low * 0) if rectified else seen)
         weights, scales = self.quantiser.integer_weights(layer, given)
-        bias = self.constants[node.input[2]] if node.input[2:] else 0.0
         one = np.float32(1)
         tensor = self.add(
             "QLinearConv",
             *(given.tensor, one, np.uint8(given.zero)),
             *(weights.reshape(layer.weights[1].shape), np.float32(scales / result.scales)),
             *(np.int8(0), one, np.uint8(result.zero)),
-            np.clip(np.rint(bias / scales), -(2**30), 2**30).astype(np.int32),
+            _integer_bias(layer, scales),
             name=node.name,
             **attributes_of(node),
         )
-        self.decode(replace(result, tensor=tensor), output)
+        self.decode(replace(result, tensor=tensor), rectified or node.output[0])
 
     def integer_dense(self, layer: Layer) -> None:
-        """onnxruntime fuses these nodes into one."""
-        node, given = layer.node, self.encode(layer, (-1,))
+        """onnxruntime fuses these nodes into one integer product with a float result."""
+        given = self.encode(layer, (-1,))
         weights, scales = self.quantiser.integer_weights(layer, given)
-        sums = self.add(
-            "MatMulInteger", given.tensor, weights.T, np.uint8(given.zero), name=node.name
+        step = given.scales[0]
+        weight_scales = np.float32(scales / step)
+        node = onnx.NodeProto()
+        node.CopyFrom(layer.node)
+        node.input[0] = self.add("DequantizeLinear", given.tensor, step, np.uint8(given.zero))
+        node.input[1] = self.add(
+            "DequantizeLinear",
+            layer.as_weight(weights[None], 1),
+            weight_scales,
+            np.zeros(len(scales), np.int8),
+            axis=int(layer.is_transposed),
         )
-        result = self.add("Mul", self.add("Cast", sums, to=TensorProto.FLOAT), np.float32(scales))
         if node.input[2:]:
-            self.add("Add", result, node.input[2])
-        self.nodes[-1].output[0] = node.output[0]
+            bias = _integer_bias(layer, scales)
+            node.input[2] = self.add("DequantizeLinear", bias, weight_scales * step, axis=0)
+        self.nodes.append(node)
+        if rectified := self.rectified(layer):
+            # A Relu here would prevent the fusion.
+            self.add("Max", node.output[0], np.float32(0))
+            self.finish(rectified)
 
     def encode(self, layer: Layer, channel_shape: tuple[int, ...]) -> Codes:
         tensor = layer.node.input[0]
@@ -198,12 +215,23 @@ class _Writer:
         )
 
     def decode(self, codes: Codes, output: str) -> None:
-        scale = codes.scales[0]
-        values = self.add("DequantizeLinear", codes.tensor, scale, np.uint8(codes.zero))
-        if not codes.has_one_scale:
-            self.add("Mul", values, (codes.scales / scale)[:, None])
-        self.nodes[-1].output[0] = output
+        """Not DequantizeLinear, which onnxruntime would repeat around every transpose after it."""
+        values = self.add("Cast", codes.tensor, to=TensorProto.FLOAT)
+        if codes.zero:
+            values = self.add("Sub", values, np.float32(codes.zero))
+        self.add("Mul", values, codes.scales[0] if codes.has_one_scale else codes.scales[:, None])
+        self.finish(output)
         self.coded[output] = codes
+
+    def rectified(self, layer: Layer) -> str | None:
+        """The result of the Relu after the layer, if nothing else reads the layer."""
+        readers = self.readers[layer.node.output[0]]
+        return readers[0].output[0] if [r.op_type for r in readers] == ["Relu"] else None
+
+    def finish(self, output: str) -> None:
+        """The last node gives what the fp32 graph calls `output`."""
+        self.nodes[-1].output[0] = output
+        self.finished.add(output)
 
     def add(self, operator: str, *inputs: str | ArrayLike, **attributes: Any) -> str:
         """Append a node and name its result. An input that is no name becomes a constant."""
@@ -214,3 +242,7 @@ class _Writer:
                 self.constants[names[-1]] = np.array(given, order="C")
         self.nodes.append(helper.make_node(operator, names, [result], **attributes))
         return result
+
+
+def _integer_bias(layer: Layer, scales: NDArray) -> NDArray[np.int32]:
+    return np.rint(layer.bias / scales).astype(np.int32)

@@ -22,7 +22,7 @@ from export.weights import measure_weights
 from training.run import Run
 
 # Which input of each integer operator holds its weights.
-_INTEGER_WEIGHTS = {"QLinearConv": 3, "MatMulInteger": 1}
+_INTEGER_WEIGHTS = {"QLinearConv": 3, "DequantizeLinear": 0}
 
 
 def check_file(run: Run, path: Path, limits: Limits | None = None) -> ParityResult:
@@ -118,8 +118,8 @@ def _integer_weight_peak(model: onnx.ModelProto) -> int:
         for node in model.graph.node
         if node.op_type in _INTEGER_WEIGHTS
     )
-    weights = (constants[name].astype(int) for name in names if name in constants)
-    return max((int(np.abs(weight).max()) for weight in weights), default=0)
+    weights = (constants[name] for name in names if name in constants)
+    return max((int(np.abs(w.astype(int)).max()) for w in weights if w.dtype == np.int8), default=0)
 
 
 def _why_not_comparable(reference: Reference, model: Model) -> str:
