@@ -4,44 +4,35 @@ import logging
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-import numpy as np
-import onnx
 import onnxruntime
 import torch
 
 from edge_agent import __version__
-from edge_agent.errors import CheckFailed, InputError
+from edge_agent.errors import CheckFailed
 from edge_agent.model.manifest import Manifest
 from edge_agent.model.runtime import Model
-from edge_agent.model.session import Graph
-from export.int8.calibration import calibrate
+from export.golden_choice import add_golden_vectors
 from export.int8.layers import Precision
-from export.int8.rewriting import Plan, Quantiser
-from export.int8.search import find_plan
-from export.model_file import pack_model, with_golden_vectors
-from export.parity.alarms import compare_alarms
-from export.parity.comparison import Comparison, Reference
+from export.int8.rewriting import Plan
+from export.model_file import pack_model
+from export.parity.comparison import Reference
 from export.parity.formats import describe
-from export.parity.gate import alarm_checks, check_model, fingerprint
+from export.parity.gate import check_model, fingerprint
 from export.parity.limits import Limits
 from export.parity.result import ParityResult
-from export.windows import RealWindows, hard_groups, join
+from export.quantising import quantise
 from training.csv_output import replacing
 from training.run import Run
 
 logger = logging.getLogger(__name__)
 
-CALIBRATION_GROUP_SIZES = (64, 1_024)
-GOLDEN_VALUES = 16_000
-FLOAT_GOLDEN_TOLERANCE = 1e-4
-
 
 class ParityFailed(CheckFailed):
-    def __init__(self, result: ParityResult, out: Path, remedy: str) -> None:
+    def __init__(self, result: ParityResult, out: Path) -> None:
         causes = "; ".join(map(describe, result.failed[:3]))
-        super().__init__(f"parity failed, so {out} was not written: {causes}. {remedy}")
+        super().__init__(f"parity failed, so {out} was not written: {causes}. {_remedy(result)}")
         self.result = result
 
 
@@ -62,14 +53,16 @@ def export_run(
     limits = limits or Limits()
     reference = Reference(run)
     logger.info("Comparing on %s held-out windows", f"{len(reference.real.expected):,}")
-    graph, plan = _quantised(reference, limits) if precision == "int8" else (reference.fp32, {})
-    manifest = _manifest(reference, graph, plan)
+    graph, plan = quantise(reference, limits) if precision == "int8" else (reference.fp32, {})
+    manifest = replace(run.manifest, export=_record(reference, plan))
+    manifest = add_golden_vectors(manifest, reference, graph)
 
     result = check_model(reference, Model(pack_model(graph, manifest)), graph, limits)
     if not result.passed:
-        if any(check.name.startswith("fp32.") for check in result.failed) or not plan:
-            raise ParityFailed(result, out, "Even in fp32, ONNX does not reproduce this network")
-        raise ParityFailed(result, out, "No layer can be int8 here; use --precision fp32")
+        raise ParityFailed(result, out)
+    if result.weights.precision == "mixed":
+        share = f"{result.weights.int8_share:.0%}"
+        logger.warning("Only %s of the weights could be int8, so the model is 'mixed'", share)
 
     manifest = replace(manifest, export=manifest.export | {"parity": result.to_dict()})
     content = pack_model(graph, manifest)
@@ -83,69 +76,23 @@ def export_run(
     return Exported(model.manifest, result)
 
 
-def _quantised(reference: Reference, limits: Limits) -> tuple[onnx.ModelProto, Plan]:
-    """The most int8 that passes; where nothing does, all of it, for the report of the failure."""
-    run, layers = reference.run, reference.layers
-    if not any(np.isfinite(track.values).any() for track in run.calibration):
-        raise InputError("the run has no calibration data; use --precision fp32")
-    real = RealWindows(run, run.calibration, reference.budget // 2)
-    size = int(np.clip(reference.budget // 32, *CALIBRATION_GROUP_SIZES))
-    hard = hard_groups(real, size)
-    seen = join([real.spread(3 * size), *hard.values()])
-    quantiser = Quantiser(
-        reference.fp32, layers, calibrate(reference.fp32, layers, seen.windows, seen.curves)
-    )
-    sensitive = join(list(hard.values())).take(slice(None, None, 3))
-
-    def passes(plan: Plan) -> bool:
-        trial = Comparison(reference, Graph(quantiser.build(plan).SerializeToString()), limits)
-        threshold = run.manifest.alarm.raise_probability
-        return (
-            all(check.passed for check in trial.int8_checks("file"))
-            and all(check.passed for check in trial.decision_checks("file", threshold))
-            and all(
-                check.passed
-                for check in alarm_checks(
-                    compare_alarms(reference.real, run.manifest, trial.probabilities), limits
-                )
-            )
-        )
-
-    def error(plan: Plan) -> float:
-        graph = Graph(quantiser.build(plan).SerializeToString())
-        found = graph.score(sensitive.windows, sensitive.curves)
-        return float(np.mean((found - sensitive.expected) ** 2))
-
-    plan = find_plan(layers, passes, error) or {x.name: x.best_precision for x in layers}
-    return quantiser.build(plan), plan
-
-
-def _manifest(reference: Reference, graph: onnx.ModelProto, plan: Plan) -> Manifest:
-    run = reference.run
-    precisions = {x.name: plan.get(x.name, Precision.FLOAT) for x in reference.layers}
-    record = {
-        "run_fingerprint": fingerprint(run),
+def _record(reference: Reference, plan: Plan) -> dict[str, Any]:
+    layers = reference.layers
+    return {
+        "run_fingerprint": fingerprint(reference.run),
         "versions": {
             "rimewatch": __version__,
             "torch": str(torch.__version__),
             "onnxruntime": onnxruntime.__version__,
         },
-        "layers": {name: precision.name.lower() for name, precision in precisions.items()},
-        "relaxed_for_parity": [
-            x.name for x in reference.layers if plan and plan[x.name] < x.best_precision
-        ],
+        "layers": {x.name: plan.get(x.name, Precision.FLOAT).name.lower() for x in layers},
+        "relaxed_for_parity": [x.name for x in layers if plan and plan[x.name] < x.best_precision],
     }
-    manifest = replace(run.manifest, export=record)
 
-    count = int(np.clip(GOLDEN_VALUES / (manifest.window_steps * len(manifest.signals)), 3, 12))
-    near, missing = reference.hard["near_threshold"], reference.hard["missing_values"]
-    telling = np.argsort(np.abs(near.expected - 0.5), kind="stable")[: count // 2]
-    ordinary = reference.real.spread(count).take(slice(count - len(telling) - 1))
-    golden = join([near.take(telling), missing.take(slice(1, 2)), ordinary])
-    tolerance = FLOAT_GOLDEN_TOLERANCE
-    if Precision.INT8 in precisions.values():
-        # Another CPU's last float bit can tip a code to its neighbour, and that tips further codes.
-        # At worst the rounding noise is drawn anew, so its size here bounds the difference there.
-        found = Graph(graph.SerializeToString()).score(near.windows, near.curves)
-        tolerance += min(2 * float(np.abs(found - near.expected).max()), 0.05)
-    return with_golden_vectors(manifest, graph, golden.windows, golden.turbines.tolist(), tolerance)
+
+def _remedy(result: ParityResult) -> str:
+    if result.weights.precision != "fp32" and not any(
+        check.name.startswith("fp32.") for check in result.failed
+    ):
+        return "No layer can be int8 within these limits; use --precision fp32"
+    return "Even the fp32 graph is outside these limits; see --limits in docs/export.md"

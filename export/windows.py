@@ -99,6 +99,10 @@ class RealWindows:
         return self.take(np.union1d(over_time, over_probability))
 
 
+def has_readings(tracks: Sequence[Track]) -> bool:
+    return any(np.isfinite(track.values).any() for track in tracks)
+
+
 def hard_groups(real: RealWindows, size: int = GROUP_SIZE) -> dict[str, Group]:
     """The cases that are too rare in real data to show in its averages."""
     run, rng = real.run, np.random.default_rng(0)

@@ -30,14 +30,20 @@ def find_plan(
 
     @cache
     def tried(precisions: tuple[tuple[str, Precision], ...]) -> bool:
-        return passes(dict(precisions))
+        verdict = passes(dict(precisions))
+        relaxed = [x.name for x in layers if dict(precisions)[x.name] < x.best_precision]
+        logger.info(
+            "%s with %s out of int8",
+            "Passes" if verdict else "Fails",
+            ", ".join(relaxed) or "nothing",
+        )
+        return verdict
 
     def enough(concessions: Sequence[Concession]) -> bool:
         return tried(tuple(plan_with(concessions).items()))
 
     if enough([]):
         return plan_with([])
-    logger.info("With every layer in int8, parity fails; looking for the layers responsible")
     ranked = _ranked_concessions(layers, error)
     count = next((n for n in range(1, len(ranked) + 1) if enough(ranked[:n])), len(ranked))
     made = ranked[:count]

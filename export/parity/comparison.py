@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.errors import InputError
+from edge_agent.model.manifest import Manifest
 from edge_agent.model.session import Graph
 from export.int8.layers import find_layers
+from export.parity.alarms import AlarmChanges, compare_alarms
 from export.parity.limits import Limits
 from export.parity.result import Check, at_least, at_most
 from export.tracing import trace
-from export.windows import RealWindows, hard_groups, join
+from export.windows import RealWindows, hard_groups, has_readings, join
 from training.evaluation.metrics import window_metrics
 from training.run import Run
 from training.tracks import CLEAN, ICED
@@ -27,7 +29,7 @@ class Reference:
     """The run's side of the comparison, computed from the run alone."""
 
     def __init__(self, run: Run) -> None:
-        if not any(np.isfinite(track.values).any() for track in run.held_out):
+        if not has_readings(run.held_out):
             raise InputError("the run has no held-out data to check on; train it on more history")
         self.run = run
         self.fp32 = trace(run.detector)
@@ -59,23 +61,34 @@ class Comparison:
     def probabilities(self) -> NDArray[np.float32]:
         return self.reference.real.score(self.graph.score)
 
+    def alarm_changes(self, manifest: Manifest) -> AlarmChanges:
+        return compare_alarms(self.reference.real, manifest, self.probabilities)
+
+    def file_checks(self, manifest: Manifest, *, quantised: bool) -> Iterator[Check]:
+        """The graph decides by `manifest`, and torch by the run's."""
+        yield from self._int8_checks() if quantised else self.float_checks("file")
+        yield from self._decision_checks(manifest.alarm.raise_probability)
+        if self.limits.max_changed_alarms is not None:
+            alarms = self.alarm_changes(manifest)
+            changed = alarms.gained + alarms.lost
+            yield at_most("file.changed_alarms", changed, self.limits.max_changed_alarms)
+
     def float_checks(self, subject: str) -> Iterator[Check]:
         limit = self.limits.fp32_max_error
         worst = np.max([errors.max() for _, errors in self._errors()])
         yield at_most(f"{subject}.max_error", worst, limit)
         yield self._batch_check(subject, limit)
 
-    def int8_checks(self, subject: str) -> Iterator[Check]:
+    def _int8_checks(self) -> Iterator[Check]:
         """Each kind of window has its own percentile, or the many easy ones would hide the rest."""
         limit = self.limits.int8_p999_error
         for kind, errors in self._errors():
-            yield at_most(f"{subject}.p999_error.{kind}", np.quantile(errors, 0.999), limit)
+            yield at_most(f"file.p999_error.{kind}", np.quantile(errors, 0.999), limit)
         mean = np.abs(self.probabilities - self.reference.real.expected).mean()
-        yield at_most(f"{subject}.mean_error", mean, self.limits.int8_mean_error)
-        yield self._batch_check(subject, limit)
+        yield at_most("file.mean_error", mean, self.limits.int8_mean_error)
+        yield self._batch_check("file", limit)
 
-    def decision_checks(self, subject: str, threshold: float) -> Iterator[Check]:
-        """`threshold` is the file's; torch decides by the run's."""
+    def _decision_checks(self, threshold: float) -> Iterator[Check]:
         real, limits = self.reference.real, self.limits
         run_threshold = real.run.manifest.alarm.raise_probability
         # A window on the threshold itself, which is often one window's own probability, is decided
@@ -84,12 +97,10 @@ class Comparison:
         found = np.where(tied, real.expected, self.probabilities)
         equal = (found >= threshold) == (real.expected >= run_threshold)
         differing = f"{np.sum(~equal):,} of {len(equal):,} differ"
-        yield at_least(
-            f"{subject}.equal_decisions", equal.mean(), limits.min_equal_decisions, differing
-        )
+        yield at_least("file.equal_decisions", equal.mean(), limits.min_equal_decisions, differing)
         before = window_metrics(real.labels, real.expected, run_threshold).mcc
         after = window_metrics(real.labels, found, threshold).mcc
-        name = f"{subject}.mcc_drop"
+        name = "file.mcc_drop"
         if before is None or after is None:
             yield Check(name, True, detail="not measured: the held-out labels lack a class")
         else:

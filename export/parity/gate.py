@@ -14,7 +14,6 @@ from edge_agent.model.runtime import Model, plain_cause, read_model_file
 from edge_agent.model.session import Graph
 from export.graph import RECURRENT_OPERATORS, attributes_of, constants_of
 from export.int8.rounding import UNSATURABLE_LIMIT
-from export.parity.alarms import AlarmChanges, compare_alarms
 from export.parity.comparison import Comparison, Reference
 from export.parity.limits import Limits
 from export.parity.result import Check, ParityResult, at_most, holds
@@ -46,17 +45,9 @@ def check_model(
     if fault := _why_not_comparable(reference, model):
         checks.append(holds("file.runs", fault))
     else:
-        checks += (file.float_checks if weights.precision == "fp32" else file.int8_checks)("file")
-        checks += file.decision_checks("file", model.manifest.alarm.raise_probability)
-        alarms = compare_alarms(reference.real, model.manifest, file.probabilities)
-        checks += alarm_checks(alarms, limits)
+        checks += file.file_checks(model.manifest, quantised=weights.precision != "fp32")
+        alarms = file.alarm_changes(model.manifest)
     return ParityResult(tuple(checks), limits, weights, reference.window_counts, alarms)
-
-
-def alarm_checks(alarms: AlarmChanges, limits: Limits) -> list[Check]:
-    if limits.max_changed_alarms is None:
-        return []
-    return [at_most("file.changed_alarms", alarms.gained + alarms.lost, limits.max_changed_alarms)]
 
 
 def fingerprint(run: Run) -> str:

@@ -11,7 +11,6 @@ import argparse
 from pathlib import Path
 
 from edge_agent.errors import InputError
-from edge_agent.model.card import layer_lines
 from edge_agent.settings import load_settings
 
 
@@ -32,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from export.card import layer_lines
     from export.exporting import ParityFailed, export_run
     from export.parity.formats import as_table
     from export.parity.limits import Limits

@@ -42,4 +42,7 @@ def run(args: argparse.Namespace) -> None:
     print(json.dumps(result.to_dict(), indent=2) if args.json else as_table(result))
     if not result.passed:
         names = ", ".join(check.name for check in result.failed)
-        raise CheckFailed(f"{args.model} does not match {args.run}: {names}; export it again")
+        raise CheckFailed(
+            f"{args.model} does not match {args.run}: {names}; export it again, or give the "
+            "--limits that it was exported with"
+        )
