@@ -43,7 +43,9 @@ def simulate_farm(
     if cycle_hours is None:
         cycle_hours = min(max(days * 24 / _FEWEST_CYCLES, _SHORTEST_CYCLE_H), _LONGEST_CYCLE_H)
     # On the grid that resampling uses, so that each row is one step of a model.
-    times_s = (math.ceil(start.timestamp() / period_s) + np.arange(rows)) * period_s
+    times_s = (
+        math.ceil(start.timestamp() / period_s) + np.arange(rows, dtype=np.float64)
+    ) * period_s
     weather_step_s = cycle_hours * 3600 / CYCLE
     grid_s = np.arange(times_s[0], times_s[-1] + period_s + weather_step_s, weather_step_s)
     weather = simulate_weather(np.random.default_rng([seed, 0]), grid_s)

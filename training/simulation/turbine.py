@@ -116,7 +116,7 @@ def _pitch_drives(
     work = ((pitch_deg > 3) & (pitch_deg < 80)).astype(float)
     motor_c = lagged(air_c + 18 * work, 1_500 / step_s)
     charger_c = lagged(0.7 * air_c + 5 * work, 3_000 / step_s)
-    signals = {}
+    signals: dict[str, Series] = {}
     for blade in (1, 2, 3):
         angle, rate, current = rng.standard_normal((3, steps))
         warmth_c = wander(rng, steps, 6_000 / step_s)

@@ -5,6 +5,7 @@ towards the three best trials so far. All state is the study's, so any number of
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class GreyWolfSampler(RandomSampler):
     """A wolf with no finished trial starts at random. The pack closes in over `trials`."""
 
     def __init__(
-        self, space: dict[str, BaseDistribution], *, pack_size: int, trials: int, seed: int
+        self, space: Mapping[str, BaseDistribution], *, pack_size: int, trials: int, seed: int
     ) -> None:
         super().__init__(seed)
         self._space, self._pack_size, self._trials = space, pack_size, trials
