@@ -32,6 +32,7 @@ _READERS = {
 # Sparkplug announces a sender's death, so its silence says more.
 _SILENCE_S = 600.0
 _SPARKPLUG_SILENCE_S = 1800.0
+_MOST_SILENT_PERIODS = 30
 # How long single values get to turn up before their absence is reported.
 _PATIENCE_S = 5.0
 
@@ -105,6 +106,7 @@ class HoldingDecoder(Decoder):
     ) -> None:
         super().__init__(config, signals)
         usual_s = _SPARKPLUG_SILENCE_S if config.format == "sparkplug" else _SILENCE_S
+        usual_s = min(usual_s, _MOST_SILENT_PERIODS * period_s)
         self._rules = HoldRules(
             period_s=period_s,
             hold_s=config.hold_s,

@@ -12,6 +12,7 @@ from edge_agent.inputs.reader import Reader
 from edge_agent.sample import Sample
 from edge_agent.signals import Signal
 
+MAX_BAD_ENTRIES = 100
 TIME_KEYS = ("time", "timestamp", "ts", "Time", "Timestamp")
 _FORMAT_OF_KEY = {"values": "kepware", "Messages": "opcua", "Payload": "opcua"}
 
@@ -65,8 +66,8 @@ class JsonReader(Reader):
                 samples += self._read_object(entry, envelope, turbine, received_s, live)
             except BadMessage as error:
                 errors.append(error)
-                if len(errors) > 20 + len(samples):
-                    break
+                if len(errors) > MAX_BAD_ENTRIES:
+                    raise errors[0] from None
         if errors and not samples:
             raise errors[0]
         if errors:

@@ -6,11 +6,12 @@ Field numbers are those of Eclipse Tahu's sparkplug_b.proto.
 import struct
 import zlib
 from collections.abc import Iterator
+from itertools import count
 from typing import Any, NamedTuple
 
-from edge_agent.inputs.documents import items_of
 from edge_agent.inputs.problems import BadMessage
 
+MAX_METRICS = 20_000
 REBIRTH_METRIC = "Node Control/Rebirth"
 _COMPRESSED_UUID = b"SPBV1.0_COMPRESSED"
 _VARINT, _FIXED_64, _BYTES, _FIXED_32 = 0, 1, 2, 5
@@ -60,7 +61,8 @@ def parse_payload(data: bytes, max_bytes: int, max_depth: int) -> Payload:
         if fields.get(_UUID) == _COMPRESSED_UUID:
             inner, metrics = _split_metrics(_inflate(fields.get(_BODY, b""), max_bytes))
             fields |= inner
-        parsed = [_parse_metric(metric, max_depth) for metric in metrics]
+        tally = count(1)
+        parsed = [_parse_metric(metric, max_depth, tally) for metric in metrics]
     except (IndexError, ValueError, zlib.error):
         raise BadMessage("not_sparkplug", "it is not a whole Sparkplug B payload") from None
     return Payload(fields.get(_PAYLOAD_TIME), fields.get(_SEQ), parsed)
@@ -84,10 +86,12 @@ def rebirth_request(now_s: float) -> bytes:
 def _split_metrics(data: bytes) -> tuple[dict[int, Any], list[bytes]]:
     """A payload and a template both keep their metrics in field 2."""
     fields = list(_fields(data))
-    return dict(fields), items_of([value for key, value in fields if key == _METRICS])
+    return dict(fields), [value for key, value in fields if key == _METRICS]
 
 
-def _parse_metric(data: bytes, depth: int) -> Metric:
+def _parse_metric(data: bytes, depth: int, tally: Iterator[int]) -> Metric:
+    if next(tally) > MAX_METRICS:
+        raise BadMessage("too_large", f"it has over {MAX_METRICS:,} metrics; split the device")
     if depth == 0:
         raise BadMessage("too_deep", "its templates are nested too deep (input.max_depth)")
     fields = dict(_fields(data))
@@ -95,7 +99,7 @@ def _parse_metric(data: bytes, depth: int) -> Metric:
     if _TEMPLATE in fields:
         template, metrics = _split_metrics(fields[_TEMPLATE])
         if not template.get(_IS_DEFINITION):
-            members = tuple(_parse_metric(member, depth - 1) for member in metrics)
+            members = tuple(_parse_metric(member, depth - 1, tally) for member in metrics)
     return Metric(
         fields[_NAME].decode() or None if _NAME in fields else None,
         fields.get(_ALIAS),

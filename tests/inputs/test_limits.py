@@ -64,7 +64,7 @@ def test_batch_length():
     assert kind_of_refusal(decoder_for(), "scada/T1", [{}] * 20_001) == "too_large"
 
 
-def test_sparkplug_nesting_and_unpacked_size():
+def test_sparkplug_nesting_unpacked_size_and_metric_count():
     decoder = decoder_for(format="sparkplug")
     template = metric("power", 1.0)
     for _ in range(16):
@@ -72,6 +72,8 @@ def test_sparkplug_nesting_and_unpacked_size():
     packed = field(4, "SPBV1.0_COMPRESSED") + field(5, zlib.compress(bytes(2_000_000)))
     assert kind_of_refusal(decoder, NDATA, sparkplug(1, template)) == "too_deep"
     assert kind_of_refusal(decoder, NDATA, packed) == "too_large"
+    wide = metric("folder", [b""] * 10_000, TEMPLATE)
+    assert kind_of_refusal(decoder, NDATA, sparkplug(1, wide, wide)) == "too_large"
 
 
 @pytest.mark.parametrize(
