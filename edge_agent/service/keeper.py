@@ -51,9 +51,8 @@ class Keeper:
         if not self._exists():
             return True
         try:
-            self._store = Store(self.path)
-            if state := self._store.load():
-                resume(state, self._store.last_letter_number())
+            self._store = Store(self.path, create=False)
+            resume(self._store.load(), self._store.last_letter_number())
         except (*_STORAGE_ERRORS, *_DAMAGE_ERRORS) as error:
             self._set_aside(f"is damaged or unreadable ({error!s:.120})")
             return False
@@ -120,7 +119,7 @@ class Keeper:
                 self._move_aside()
             is_ours = True
             self._remove(self.path)
-            self._store = Store(self.path)
+            self._store = Store(self.path, create=True)
             self._store.save(state, replace_all=True, history=history)
         except (*_STORAGE_ERRORS, InputError) as error:
             self.close_file()

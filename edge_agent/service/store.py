@@ -56,11 +56,11 @@ class State(NamedTuple):
 
 
 class Store:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, create: bool) -> None:
         self._db = sqlite3.connect(path, timeout=1.0)
         self._notes: dict[str, str] = {}
         try:
-            if not self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            if create:
                 self._db.executescript(_SETTINGS + _SCHEMA)
             check_version(self._db)
             self._db.executescript(_SETTINGS)
@@ -71,8 +71,8 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-    def load(self) -> State | None:
-        """None if nothing has been saved. The letters are those still waiting."""
+    def load(self) -> State:
+        """The letters are those still waiting."""
         db = self._db
         if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise Unusable(" ".join(verdict.split()))
@@ -80,8 +80,6 @@ class Store:
             {key: json.loads(value) for key, value in db.execute(f"SELECT * FROM {table}")}
             for table in ("notes", "inputs", "intakes", "decisions")
         )
-        if not notes:
-            return None
         waiting = db.execute("SELECT * FROM letters WHERE outcome = 'waiting' ORDER BY number")
         letters = [Letter(*row) for row in waiting]
         steps = db.execute("SELECT * FROM steps ORDER BY turbine, task, number")
@@ -143,5 +141,7 @@ class Store:
 
 def check_version(db: sqlite3.Connection) -> None:
     version = db.execute("PRAGMA user_version").fetchone()[0]
+    if not version:
+        raise Unusable("it holds no state")
     if version != SCHEMA_VERSION:
         raise Unusable(f"it has schema {version} and this release reads schema {SCHEMA_VERSION}")

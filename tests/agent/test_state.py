@@ -182,6 +182,7 @@ def run_sql(statement):
 @pytest.mark.parametrize(
     "damage",
     [
+        lambda path: path.write_bytes(b""),
         lambda path: path.write_bytes(b"not a database, " * 99),
         lambda path: path.write_bytes(path.read_bytes()[:3000]),
         lambda path: path.write_bytes(path.read_bytes()[:2048].ljust(path.stat().st_size, b"\xff")),
