@@ -75,7 +75,8 @@ class Fleet:
                 self._note(turbine)
             events += self._stop_if_unwanted(turbine, now_s)
         if sweeping:
-            events += self._sweep(now_s)
+            events += self._find_silent(now_s)
+            events += [e for t in self.turbines.values() for e in self._end_shelving(t, now_s)]
         if self.slots.have_gathered(now_s):
             events += self._grant(now_s)
         return events
@@ -124,8 +125,8 @@ class Fleet:
         leads = lane is self.lanes[-1]
         events = self._move_data_clock(item) if leads and rules.clock == "data" else []
         annunciator = turbine.annunciator
-        if annunciator.shelved_until_s is not None and (alarm := annunciator.end_shelving(now_s)):
-            events.append(alarm)
+        if annunciator.shelved_until_s is not None:
+            events += self._end_shelving(turbine, now_s)
         if not lane.is_forecast:
             events += turbine.judge(feed, reading, probability)
         elif probability is not None:
@@ -155,7 +156,7 @@ class Fleet:
             events += self._grant(None)
         if new_round:
             self.data_now_s = turbine.heard_s = time_s
-            events += self._sweep(time_s)
+            events += self._find_silent(time_s)
         turbine.heard_s = time_s if time_s > self.data_now_s else self.data_now_s
         return events
 
@@ -164,18 +165,20 @@ class Fleet:
         turbine.decided_s = time_s
         self.data_now_s = max(other.decided_s for other in self.turbines.values())
 
-    def _sweep(self, now_s: float) -> list[Event]:
-        events: list[Event] = []
-        for turbine in self.turbines.values():
-            # On the data clock, a turbine whose first step is still waiting has not been heard.
-            if -inf < turbine.heard_s < now_s - self._silent_after_s:
-                events += self._treat_as_silent(turbine, now_s)
-            if self.rules.clock == "wall" and (alarm := turbine.annunciator.end_shelving(now_s)):
-                events.append(alarm)
-                self.changed.add(turbine.name)
-        return events
+    def _find_silent(self, now_s: float) -> list[Event]:
+        # On the data clock, a turbine whose first step is still waiting has not been heard.
+        before_s = now_s - self._silent_after_s
+        silent = [name for name, each in self.turbines.items() if -inf < each.heard_s < before_s]
+        # Sorted, because the order in which turbines became known does not survive a restart.
+        return [e for name in sorted(silent) for e in self._on_silence(self.turbines[name], now_s)]
 
-    def _treat_as_silent(self, turbine: Turbine, now_s: float) -> list[Event]:
+    def _end_shelving(self, turbine: Turbine, now_s: float) -> list[Event]:
+        alarm = turbine.annunciator.end_shelving(now_s)
+        if alarm:
+            self.changed.add(turbine.name)
+        return [alarm] if alarm else []
+
+    def _on_silence(self, turbine: Turbine, now_s: float) -> list[Event]:
         heater, config = turbine.heater, self.rules.deicing
         is_news = turbine.status is not None and turbine.status.reason != "silent"
         events: list[Event] = [turbine.declare_unknown(now_s, "silent")] if is_news else []

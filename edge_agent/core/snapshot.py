@@ -3,7 +3,7 @@
 Records are lists in the order of their class's fields: append new fields, never reorder them.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from math import nan
 from operator import attrgetter
 from struct import Struct
@@ -79,8 +79,11 @@ def layouts(fleet: Fleet) -> dict[str, Any]:
     }
 
 
-def restore(fleet: Fleet, snapshot: Snapshot) -> None:
-    """Fill an empty fleet. Windows carry over signal by signal if the period is the same."""
+def restore(fleet: Fleet, snapshot: Snapshot, only: Collection[str] = ()) -> None:
+    """Fill an empty fleet. Windows carry over signal by signal if the period is the same.
+
+    With `only`, other turbines are forgotten: another agent may be speaking for them now.
+    """
     fleet.data_now_s = snapshot.fleet["data_now_s"]
     fleet.intake.alarms_unknown = snapshot.fleet["alarms_unknown"]
     old_layouts, new_layouts = snapshot.fleet["layouts"], layouts(fleet)
@@ -90,6 +93,8 @@ def restore(fleet: Fleet, snapshot: Snapshot) -> None:
         if task in old_layouts and old_layouts[task]["period_s"] == new["period_s"]
     }
     for name, ((*stamps, held), heard_s, feeds) in snapshot.intakes.items():
+        if only and name not in only:
+            continue
         turbine = fleet.turbines[name] = Turbine(name, fleet.lanes)
         turbine.timeline = Timeline(*stamps)
         turbine.timeline.held = Sample(*held) if held else None
@@ -102,7 +107,7 @@ def restore(fleet: Fleet, snapshot: Snapshot) -> None:
             _restore_decisions(turbine, snapshot.decisions[name])
         fleet.slots.note(turbine)
     for name, task, _, _, rows in snapshot.windows:
-        if task in carriers:
+        if task in carriers and name in fleet.turbines:
             feed = fleet.turbines[name].feeds[list(new_layouts).index(task)]
             carriers[task].restore_rows(feed, rows)
 

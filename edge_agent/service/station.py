@@ -86,7 +86,7 @@ class Station:
         """Carry on under another configuration or model, with all that still fits."""
         self.settle()
         fleet = Fleet(setup.models, setup.config.rules, self.counters)
-        restore(fleet, take_snapshot(self.fleet, everything=True))
+        restore(fleet, take_snapshot(self.fleet, everything=True), setup.config.input.turbines)
         setup.decoder.restore(self.setup.decoder.snapshot())
         self.setup, self.fleet = setup, fleet
         self.dispatcher.reconfigure(setup.config)
@@ -124,8 +124,10 @@ class Station:
 
     def _resume(self, state: State, last_letter_number: int) -> None:
         fleet, config, now_s = self.fleet, self.setup.config, time.time()
-        restore(fleet, state.snapshot)
-        self.keeper.needs_everything = state.snapshot.fleet["layouts"] != layouts(fleet)
+        restore(fleet, state.snapshot, config.input.turbines)
+        same_turbines = fleet.turbines.keys() == state.snapshot.intakes.keys()
+        same_layouts = layouts(fleet) == state.snapshot.fleet["layouts"]
+        self.keeper.needs_everything = not (same_turbines and same_layouts)
         self.setup.decoder.restore(state.inputs)
         self.subscribed_to = list(state.notes["subscribed_to"])
         self.dispatcher.outbox.resume(state.letters, last_letter_number, now_s)

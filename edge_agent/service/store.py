@@ -99,8 +99,8 @@ class Store:
         notes = {k: _to_json(v) for k, v in (state.notes | {_FLEET: snapshot.fleet}).items()}
         with db:
             if replace_all:
-                db.execute("DELETE FROM steps")
-                db.execute("DELETE FROM inputs")
+                for table in ("inputs", "intakes", "decisions", "steps"):
+                    db.execute(f"DELETE FROM {table}")
             if state.inputs:
                 self._put_inputs(state.inputs)
             self._put("notes", [item for item in notes.items() if item not in self._notes.items()])

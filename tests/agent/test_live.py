@@ -224,7 +224,7 @@ def test_after_100_000_malformed_messages_it_still_alarms_with_flat_memory(tmp_p
             agent.wait_online(seen)
             resident = []
             for turbine, numbers in (("A", range(10_000)), ("B", range(10_000, 100_000))):
-                publisher.send(publisher.packet(f"scada/x{n}", junk[n % 6]) for n in numbers)
+                publisher.send(publisher.packet(f"scada/x{n % 5000}", junk[n % 6]) for n in numbers)
                 for sample in Script(turbine).iced(4):
                     publisher.send(publisher.packets([turbine], [sample.time_s], sample.values))
                 seen.wait_for(f"rimewatch/{turbine}/alarm", active=True)

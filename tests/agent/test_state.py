@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from edge_agent.errors import InputError
 from edge_agent.service import keeper
+from edge_agent.service.agent import Agent
 from edge_agent.service.audit import read_audit_trail
 from edge_agent.service.payloads import encode
 from edge_agent.service.setup import prepare
@@ -169,6 +170,31 @@ def test_heat_that_is_on_is_stopped_for_real_when_deicing_is_reconfigured(tmp_pa
         feed(station, script.iced(1))
     stop = read_audit_trail(station.keeper.path)[-1]
     assert (stop["topic"], stop["payload"]["action"]) == ("rimewatch/T1/deice", "stop")
+
+
+def test_a_turbine_given_to_another_agent_is_forgotten(tmp_path):
+    with running(configure(tmp_path)) as station:
+        feed(station, Script("A").iced(4) + Script("B").iced(4))
+    for more in ({"input": {"turbines": ["B"]}}, {}):
+        with running(configure(tmp_path, **more)) as station:
+            assert list(station.fleet.turbines) == list(station.fleet.slots.heating) == ["B"]
+
+
+@pytest.mark.parametrize("step_s", [-7200, 7200])
+def test_a_step_of_the_system_clock_is_noticed_and_lengthens_nothing(tmp_path, monkeypatch, step_s):
+    true_time = time.time
+    agent = Agent(prepare(configure(tmp_path, clock="wall")), wake=lambda: None)
+    monkeypatch.setattr(agent.link, "maintain", lambda _: None)
+    station = agent.station
+    for sample in Script(start_s=true_time() - 2400).iced(4):
+        station.fleet.accept(sample, true_time())
+    station.settle()
+    monkeypatch.setattr(time, "time", lambda: true_time() + step_s)
+    agent.work(reading=False)
+    station.keeper.close()
+    heater, (_, start) = station.fleet.turbines["T1"].heater, station.dispatcher.outbox.waiting
+    assert heater.until_s - time.time() == pytest.approx(3600, abs=100)
+    assert start.deadline_s - time.time() <= 300
 
 
 def run_sql(statement):
