@@ -3,8 +3,7 @@
 import hashlib
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -132,17 +131,6 @@ def _tensors(detector: Detector, batch: Batch) -> list[Tensor]:
     return [torch.tensor(array, dtype=torch.float32, device=device) for array in batch]
 
 
-@contextmanager
-def _flushing_denormals() -> Iterator[None]:
-    """Gradients fade over a long recurrence, and a CPU is many times slower on what is left."""
-    torch.set_flush_denormal(True)
-    try:
-        yield
-    finally:
-        torch.set_flush_denormal(False)
-
-
-@_flushing_denormals()
 def _train_epoch(
     detector: Detector,
     optimiser: torch.optim.Optimizer,

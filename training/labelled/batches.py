@@ -18,6 +18,8 @@ from training.tracks import CLEAN, ICED
 
 # The agent scores before its window is full, so this share of windows is cut short in training.
 SHORT_HISTORY_SHARE = 0.15
+# Neighbouring windows are nearly the same, so an epoch draws only this many a window's length.
+DRAWS_A_WINDOW_LENGTH = 32
 # Batch norm needs a few dozen batches to settle, even if they repeat a small data set.
 FEWEST_WINDOWS_AN_EPOCH = 1_024
 # A recipe's batch is halved, down to the smallest, until training makes this many updates.
@@ -57,13 +59,14 @@ def weights_for(labels: NDArray, iced_share: float) -> NDArray[np.float64]:
 
 
 class TrainingBatches:
-    """Each epoch draws afresh from all the sliding windows; neighbours are nearly the same."""
+    """Each epoch draws afresh from all the sliding windows. Call it with the epoch."""
 
     def __init__(
         self, windows: WindowSet, manifest: Manifest, config: LabelledConfig, seed: int
     ) -> None:
         self.maker, self.config, self.seed = BatchMaker(windows, manifest), config, seed
-        count = min(config.windows_per_epoch, max(len(windows), FEWEST_WINDOWS_AN_EPOCH))
+        distinct = len(windows) // ceil(windows.shape.window_steps / DRAWS_A_WINDOW_LENGTH)
+        count = min(config.windows_per_epoch, max(distinct, FEWEST_WINDOWS_AN_EPOCH))
         self.size = config.fit.batch_size
         while "batch_size" in config.adapt and self.size >= 2 * SMALLEST_BATCH:
             if config.fit.epochs * count >= FEWEST_UPDATES * self.size:

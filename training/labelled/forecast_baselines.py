@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from edge_agent.signals import TEMPERATURE
 from training.labelled.batches import weights_for
-from training.labelled.calibration import best_threshold
+from training.labelled.thresholds import best_threshold
 from training.labelled.windows import WindowSet
 from training.tracks import ICED
 

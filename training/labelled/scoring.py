@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 MOST_SCORED_WINDOWS = 4_000
 WEAK_MCC = 0.2
 # Event scores need every step, which for the papers' networks can take longer than training.
-MOST_STEPS_THROUGH_NETWORK = 2_000_000
+MOST_STEPS_THROUGH_NETWORK = 1_000_000
 
 
 def calibrated(detector: Detector, logits: NDArray) -> NDArray[np.float64]:

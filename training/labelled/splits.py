@@ -68,7 +68,8 @@ def candidate_splits(windows: WindowSet, shares: Sequence[float]) -> Iterator[Ti
 
     # Validation on clean time alone could choose nothing, so training gets that time too.
     only_clean = needs.copy()
-    only_clean[1:, ICED] = only_clean[1] = 0
+    only_clean[:, ICED] = only_clean[1] = 0
+    only_clean[0, ICED] = _FEWEST_TRAINING_WINDOWS
     note = (
         "there is too little ice to hold any out, so all of it is trained on; nothing measures "
         "how well ice is found"

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from edge_agent.model.manifest import AlarmRule
+from edge_agent.model.manifest import AlarmRule, Manifest
+from training.calibration import platt_scaling
+from training.evaluation.energy_ratio import tune_deficit_limit
+from training.evaluation.evaluate import DEFICIT_LIMIT_KEY
 from training.fitting import FitResult, fit
 from training.history.table import History
 from training.labelled.batches import BatchMaker, TrainingBatches, weights_for
-from training.labelled.calibration import best_threshold, platt_scaling, with_thresholds
 from training.labelled.config import LabelledConfig
 from training.labelled.dataset import Dataset
 from training.labelled.preparation import Prepared, prepare
 from training.labelled.scoring import calibrated, measure_on_test, score_model
+from training.labelled.thresholds import best_threshold, with_thresholds
 from training.labelled.windows import WindowSet
 from training.provenance import describe_training, run_id_of
 from training.run import Run
@@ -24,9 +27,10 @@ from training.tracks import Track
 log = logging.getLogger(__name__)
 
 # Windows of each class that validate every epoch, and that calibrate once at the end.
-VALIDATION_WINDOWS, CALIBRATION_WINDOWS = 512, 2_000
+VALIDATION_WINDOWS, CALIBRATION_WINDOWS = 256, 1_000
 # Export takes its int8 ranges from this many stretches of training time of each class.
 RANGE_STRETCHES, RANGE_STRETCH_STEPS = 16, 512
+ENERGY_RATIO_FALSE_ALARMS_PER_1000H = 1.0
 PART_NAMES = ("training", "validation", "test")
 
 
@@ -40,6 +44,7 @@ def train_labelled(
 ) -> Run:
     """Fit, then score on the test part. `ice` says where the labels came from."""
     run, dataset = fit_labelled(history, config, seed=seed, checkpoint_dir=checkpoint_dir, ice=ice)
+    run = replace(run, manifest=_with_energy_ratio_rule(run.manifest, dataset))
     quality = run.manifest.quality | measure_on_test(run, dataset, ice)
     return replace(run, manifest=replace(run.manifest, quality=quality))
 
@@ -71,6 +76,15 @@ def fit_labelled(
     run = Run(manifest, detector, _range_tracks(dataset.parts[0]), dataset.parts[2].tracks)
     quality = {"validation": asdict(score_model(run, dataset.parts[1]))}
     return replace(run, manifest=replace(manifest, quality=quality)), dataset
+
+
+def _with_energy_ratio_rule(manifest: Manifest, dataset: Dataset) -> Manifest:
+    """Tune the rule that event scores are shown beside, where it can apply."""
+    if manifest.task == "forecast" or manifest.fleet_curve is None:
+        return manifest
+    tracks = dataset.pieces[1] or dataset.pieces[0]
+    limit = tune_deficit_limit(manifest, tracks, ENERGY_RATIO_FALSE_ALARMS_PER_1000H)
+    return replace(manifest, provenance=manifest.provenance | {DEFICIT_LIMIT_KEY: limit})
 
 
 def _batch_notes(batches: TrainingBatches, config: LabelledConfig) -> list[str]:
