@@ -41,9 +41,9 @@ _SPELLINGS = {
         Unit("°F", 5 / 9, -160 / 9): "°f f degf degreef degreesf fahrenheit 华氏度",
     },
     "m/s": {
-        Unit("m/s"): "m/s ms mps m/sec ms-1 m.s-1 m·s-1 ms^-1 米/秒",
-        Unit("km/h", 1 / 3.6): "km/h kmh kph kmph km/hr 公里/小时",
-        Unit("mph", 0.44704): "mph mi/h",
+        Unit("m/s"): "m/s ms mps m/sec ms-1 m.s-1 m·s-1 ms^-1 meters/second metres/second 米/秒",
+        Unit("km/h", 1 / 3.6): "km/h kmh kph kmph km/hr kilometers/hour kilometres/hour 公里/小时",
+        Unit("mph", 0.44704): "mph mi/h miles/hour",
         Unit("kn", 1852 / 3600): "kn kt kts knot knots",
     },
     "°": {

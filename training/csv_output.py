@@ -82,5 +82,5 @@ def _cells(column: pd.Series) -> pd.Series:
 def _iso_times(column: pd.Series) -> pd.Series:
     """As `edge_agent.timestamps.format_time` writes them, for a whole column."""
     moments = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy("datetime64[ms]")
-    texts = np.char.replace(np.datetime_as_string(moments), ".000", "") if len(moments) else []
-    return (pd.Series(texts, index=column.index, dtype=object) + "Z").where(column.notna())
+    texts = pd.Series(np.datetime_as_string(moments), index=column.index, dtype=str)
+    return (texts.str.removesuffix(".000") + "Z").where(column.notna())

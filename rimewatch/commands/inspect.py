@@ -17,6 +17,7 @@ from edge_agent.errors import InputError
 from edge_agent.signals import CANONICAL, LABEL
 from edge_agent.site import load_site
 from rimewatch.commands._arguments import add_history_arguments
+from rimewatch.commands._labels import add_label_arguments, read_with_labels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,34 +34,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also read the further numeric columns, under their own names",
     )
-    parser.add_argument(
-        "--labels",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="iced or normal periods, a label a row, or a status log; may be repeated",
-    )
-    parser.add_argument(
-        "--label-pattern", metavar="REGEX", help="the status log's messages that mean ice"
-    )
+    add_label_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from training.csv_output import replacing, write_csv
     from training.history import inspection
-    from training.history.labels import LabelOptions, apply_labels
-    from training.history.reading import read_history, require_signals
+    from training.history.reading import require_signals
 
     site = load_site(args.site)
-    options = LabelOptions(pattern=args.label_pattern)
     if args.write_site and args.write_site.exists():
         raise InputError(f"{args.write_site}: exists already; remove it or choose another name")
     # The report tells all that the reader would log.
     logging.getLogger("training.history.ledger").setLevel(logging.WARNING)
     signals = None if args.all_columns else {*CANONICAL, *site.columns}
-    history = read_history(args.data, site, signals=signals)
-    history = apply_labels(history, args.labels, site, options)
+    history = read_with_labels(args, site, signals)
     if args.csv:
         _refuse_to_replace_input(args.csv, [*history.sources, *args.labels, args.site])
     if args.write_site:

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.exports import read, save
+from tests.support.scada_files import read, save
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from edge_agent.errors import InputError
 from edge_agent.site import Site
 from rimewatch.sample_data import EXTRACT
-from tests.support.exports import SIGNALS, assert_reads_as, read, readings, save, text_of
+from tests.support.scada_files import SIGNALS, assert_reads_as, read, readings, save, text_of
 from training.csv_output import write_csv
 from training.history.names import match_signal
 from training.history.reading import read_history, require_signals
@@ -17,17 +17,19 @@ TRUTH = readings()
 NAMES = {
     "wind_speed": "Ws_avg|WindSpeed|Wind speed (m/s)|wind_speed_ms|WMET_HorWdSpd|WNAC.WdSpd|风速"
     "|Vitesse du vent|Amb_WindSpeed_Avg|AvgWindSpeed|Windgeschwindigkeit Ø [m/s]|平均风速(m/s)"
-    "|Wind speed 10 min avg",
+    "|Wind speed 10 min avg|Wind speed 80m (m/s)",
     "power": "P_avg|Power(kw)|LV ActivePower (kW)|WTUR_W|Grd_Prod_Pwr_Avg|Puissance active|有功功率"
     "|Leistung in kW|powerKW",
-    "ambient_temperature": "Ot_avg|Nacelle ambient temperature (°C)|environment_tmp|Aussentemperatur"
-    "|Température extérieure|era5_temp_2m_c|WMET_EnvTmp|Ambient temp (\ufffdC)|Outdoor Temp °F",
+    "ambient_temperature": "Ot_avg|Nacelle ambient temperature (°C)|environment_tmp"
+    "|Aussentemperatur|Température extérieure|era5_temp_2m_c|WMET_EnvTmp|Ambient temp (\ufffdC)"
+    "|Outdoor Temp °F",
     "nacelle_temperature": "Nacelle temperature (°C)|int_tmp|internal_temp|机舱温度",
     "pitch_angle": "Blade angle (pitch position) A (°)|pitch1_angle|Ba_avg|pitch_deg",
 }
 LOOK_ALIKES = (
-    "Wind speed, Standard deviation (m/s)|Wind speed (max)|Ws_std|Ws_min|最大风速|Power, Minimum (kW)"
-    "|Reactive power (kvar)|Blindleistung|无功功率|理论功率|Puissance réactive|Power factor|Power (%)"
+    "Wind speed, Standard deviation (m/s)|Wind speed (max)|Ws_std|Ws_min|最大风速"
+    "|Power, Minimum (kW)|Reactive power (kvar)|Blindleistung|无功功率|理论功率|Puissance réactive"
+    "|Power factor|Power (%)"
     "|Theoretical_Power_Curve (KWh)|Potential power default PC (kW)|Power (kWh)|Power [kVA]"
     "|Ambient temperature (converter) (°C)|Gear oil temperature|Pitch 1 Min|pitch1_speed|WTUR_VAr"
 )
@@ -62,6 +64,18 @@ def test_units_are_converted_if_stated_and_never_assumed(read_text, signal, head
     assert_reads_as(read_text(frame, units={signal: unit}), truth)
     with pytest.raises(InputError, match=f"units:\n +{signal}: {unit}\\b"):
         read_text(frame)
+
+
+def test_iec_attribute_paths_state_no_unit(read_text):
+    paths = ["WMET1.HorWdSpd.mag.f", "WTUR1.W.mag.f", "WMET1.EnvTmp.instMag.f"]
+    assert_reads_as(read_text(TRUTH.set_axis(["time", "asset_id", *paths], axis=1)), TRUTH)
+
+
+def test_a_reversed_sign_or_a_wrong_scale_stops(read_text):
+    with pytest.raises(InputError, match="reverse its sign"):
+        read_text(TRUTH.assign(power=-TRUTH["power"]))
+    with pytest.raises(InputError, match="much of which is impossible"):
+        read_text(TRUTH.assign(wind_speed=TRUTH["wind_speed"] * 100))
 
 
 def test_a_wrongly_stated_unit_stops(read_text):

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.errors import InputError
-from tests.support.exports import SIGNALS, assert_reads_as, farm, read, readings, save, text_of
+from tests.support.scada_files import SIGNALS, assert_reads_as, farm, read, readings, save, text_of
 from training.history import limits
 from training.history.files import delimited
 
@@ -79,6 +79,7 @@ SAME = {
     "bzip2": bz2.compress(TEXT.encode()),
     "zip": zipped({"a/T01.csv": TEXT, "__MACOSX/a/._T01.csv": "\0", "readme.txt": "Hello"}),
     "parquet": TRUTH.astype({"wind_speed": "float32", "turbine": "category"}).to_parquet(),
+    "parquet with bytes": TRUTH.assign(turbine=b"T01").to_parquet(),
     "parquet with a time index": TRUTH.set_index("time").to_parquet(),
     "xlsx": workbook({"Notes": [["Made by", "us"]], "Data": [["Title"], [], *sheet_rows(TRUTH)]}),
     "xlsx in a zip": zipped({"T01.xlsx": workbook({"Data": sheet_rows(TRUTH)})}),

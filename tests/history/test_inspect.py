@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from rimewatch.cli import main
-from tests.support.exports import farm, readings, save, text_of
+from tests.support.scada_files import farm, readings, save, text_of
 
 
 @pytest.fixture

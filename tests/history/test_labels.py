@@ -2,7 +2,7 @@ import pytest
 
 from edge_agent.errors import InputError
 from edge_agent.site import Site
-from tests.support.exports import farm, read, save
+from tests.support.scada_files import farm, read, save
 from training.history.labels import LabelOptions, apply_labels
 
 DAY = "2014-12-28"
@@ -31,7 +31,7 @@ def label(tmp_path):
 
 
 def test_with_iced_periods_alone_the_rest_is_normal(label):
-    assert label({"labels.csv": ICED}) == ["00111000"] * 2
+    assert label({"winter2.csv": ICED}) == ["00111000"] * 2
     assert label({"labels.csv": ICED}, elsewhere="unlabelled") == ["..111..."] * 2
 
 
@@ -50,6 +50,10 @@ def test_one_file_may_hold_both_kinds(label, column, iced, normal):
         f"t-1;28.12.2014 01:00;28.12.2014 01:10;{normal}\n"
     )
     assert label({"periods.csv": text}) == ["..111.00", "........"]
+
+
+def test_a_file_named_after_another_turbine_is_not_applied(label):
+    assert label({"T01_ice.csv": ICED, "T07_normal.csv": NORMAL}) == ["00111000", "........"]
 
 
 def test_periods_are_in_the_site_zone(label):

@@ -6,7 +6,7 @@ from edge_agent.errors import InputError
 from edge_agent.site import load_site
 from edge_agent.timestamps import find_zone, format_time, parse_time
 from edge_agent.units import find_unit
-from tests.support.exports import save
+from tests.support.scada_files import save
 
 MOMENT_S = 1422588600
 

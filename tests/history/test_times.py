@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from edge_agent.errors import InputError
-from tests.support.exports import assert_reads_as, farm, readings, text_of
+from tests.support.scada_files import assert_reads_as, farm, readings, text_of
 
 TRUTH = readings(150)
 EPOCH_S = TRUTH["time"].astype("int64") // 10**6

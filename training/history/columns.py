@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -57,6 +58,7 @@ class Columns:
             return self.assigned[role]
         matches = {p: names.match_role(h.name, vocabulary) for p, h in self.free.items()}
         ranks = {p: match.rank for p, match in matches.items() if match and match.meaning == role}
+        ranks = {p: -1 if self.headings[p].name == role else rank for p, rank in ranks.items()}
         if role == "time":
             # Of a UTC and a local column, the first needs no guess about the zone.
             ranks = {p: -2 if self._is_utc(p) else rank for p, rank in ranks.items()}
@@ -86,10 +88,14 @@ class Columns:
                         signal in self.assigned,
                     )
                 )
+        return channels + self._take_further(wanted)
+
+    def _take_further(self, wanted: Collection[str] | None) -> list[Channel]:
+        channels = []
+        counts = Counter(heading.name for heading in self.headings)
         taken = {*CANONICAL, *STRUCTURE, *self.assigned}
         for position, heading in list(self.free.items()):
-            is_twin = sum(other.name == heading.name for other in self.headings) > 1
-            name = heading.label if is_twin else heading.name
+            name = heading.label if counts[heading.name] > 1 else heading.name
             is_wanted = name in wanted if wanted is not None else _is_further_signal(name)
             if is_wanted and name not in taken:
                 taken.add(name)
@@ -110,8 +116,6 @@ class Columns:
     def _take_best(self, meaning: str, ranks: dict[int, int]) -> int | None:
         if not ranks:
             return None
-        # Our own name, to the letter, is never in doubt.
-        ranks = {p: -1 if self.headings[p].label == meaning else rank for p, rank in ranks.items()}
         best = [position for position, rank in ranks.items() if rank == min(ranks.values())]
         if len(best) > 1:
             raise self._ambiguous(meaning, best)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import yaml
-from rich.cells import cell_len
 
 from edge_agent.model.manifest import DEFAULT_COLD_GATE_C
 from edge_agent.signals import CANONICAL, LABEL, TEMPERATURE
 from edge_agent.site import STRUCTURE, Site
 from edge_agent.timestamps import format_time
+from training.evaluation.table import markdown_table
 from training.history.ledger import listed, printable, yaml_text
 from training.history.table import History
 from training.label_free.sufficiency import assess
@@ -106,11 +106,11 @@ def as_text(summary: dict[str, Any]) -> str:
         f"Span     {summary['start']} to {summary['end']}",
         f"Dropped  {', '.join(dropped) or 'nothing'}",
         "",
-        *_aligned(_column_rows(summary), text_columns=3),
+        _table(_column_rows(summary)),
     ]
     if summary["unused_columns"]:
         lines.append(f"Other columns: {listed(summary['unused_columns'], most=30)}")
-    lines += ["", *_aligned(_turbine_rows(summary["turbines"]), text_columns=3)]
+    lines += ["", _table(_turbine_rows(summary["turbines"]))]
     if not summary["standardised"]:
         lines.append(f"Cold is {DEFAULT_COLD_GATE_C:+g} °C or less.")
     lines += ["", *(f"Note: {note}" for note in summary["notes"])] if summary["notes"] else []
@@ -149,15 +149,9 @@ def _shown(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
-def _aligned(rows: list[list[str]], text_columns: int) -> list[str]:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-
-    def padded(cell: str, position: int) -> str:
-        padding = " " * (widths[position] - cell_len(cell))
-        return cell + padding if position < text_columns else padding + cell
-
-    return ["  ".join(padded(c, p) for p, c in enumerate(row)).rstrip() for row in cells]
+def _table(rows: list[list[str]]) -> str:
+    headings, *body = [[printable(cell) for cell in row] for row in rows]
+    return markdown_table(headings, body)
 
 
 def starter_site(history: History, site: Site) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from edge_agent.errors import InputError
 from edge_agent.signals import LABEL
@@ -226,7 +226,7 @@ class _LabelReader:
             self._refuse_any(is_faulty.reindex(range(len(cells)), fill_value=False), cells, fault)
         return rows
 
-    def _refuse_any(self, is_faulty: NDArray[np.bool_], cells: Cells, fault: str) -> None:
+    def _refuse_any(self, is_faulty: ArrayLike, cells: Cells, fault: str) -> None:
         if np.any(is_faulty):
             raise InputError(
                 f"{self.table.place}, line {cells.lines[np.argmax(is_faulty)]}: {fault}"

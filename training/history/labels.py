@@ -23,7 +23,7 @@ from training.history.preamble import stated_turbine, turbine_in_name, turbine_i
 from training.history.table import History
 from training.tracks import epoch_seconds
 
-_TURBINE_ID = re.compile(r"[^\W\d_]{0,12}[ _-]?\d{1,6}")
+_TURBINE_WORDS = {"", "t", "wt", "wtg", "wea", "turbine"}
 
 
 @dataclass(frozen=True)
@@ -107,14 +107,13 @@ def _turbines_of_file(file: LabelFile, turbines: list[str], ledger: Ledger) -> l
     stated = stated_turbine(table.preamble)
     in_path = turbine_in_path(table.source.path, table.source.stem)
     name = stated or turbine_in_name(table.sheet or "") or in_path or ""
-    words = f"_{re.sub(r'[^0-9a-z]+', '_', table.source.stem.lower())}_"
-    mentioned = [t for t in turbines if f"_{re.sub(r'[^0-9a-z]+', '_', t.lower())}_" in words]
+    mentioned = [turbine for turbine in turbines if _spaced(turbine) in _spaced(table.source.stem)]
     if turbine := _same_turbine(name, turbines):
         return [turbine]
     if mentioned and not stated:
         return [max(mentioned, key=len)]
     is_nameless = len(turbines) == 1 and not re.search(r"\d", turbines[0])
-    if (stated or _TURBINE_ID.fullmatch(name)) and not is_nameless:
+    if (stated or _looks_like_a_turbine(name, turbines)) and not is_nameless:
         ledger.note(f"is for {quoted(name)}, which is not among the data's turbines.", table.place)
         return []
     if len(turbines) > 1:
@@ -126,12 +125,22 @@ def _same_turbine(name: str, turbines: list[str]) -> str | None:
     """Exactly, or else whatever the case, the punctuation and leading zeros."""
     if name in turbines:
         return name
-
-    def key(text: str) -> str:
-        return re.sub(r"(?<!\d)0+(?=\d)", "", plain(text))
-
-    alike = [turbine for turbine in turbines if key(turbine) == key(name)]
+    alike = [turbine for turbine in turbines if _loosely(turbine) == _loosely(name)]
     return alike[0] if len(alike) == 1 and name else None
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)", "", plain(name))
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"[\W_]+", " ", f" {name.lower()} ")
+
+
+def _looks_like_a_turbine(name: str, turbines: list[str]) -> bool:
+    """`T07` and `15` do, and so does `R80790` beside `R80711`; `winter2` does not."""
+    kinds = {re.sub(r"\d", "", plain(turbine)) for turbine in turbines} | _TURBINE_WORDS
+    return bool(re.search(r"\d", name)) and re.sub(r"\d", "", plain(name)) in kinds
 
 
 def _labels_of(

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable
+from typing import SupportsInt
 
 import yaml
 
@@ -22,8 +23,8 @@ class Ledger:
         self._dropped: Counter[str] = Counter()
         self._places_by_note: dict[str, list[str]] = {}
 
-    def drop(self, reason: str, count: int) -> None:
-        if count:
+    def drop(self, reason: str, count: SupportsInt) -> None:
+        if int(count):
             self._dropped[reason] += int(count)
 
     def note(self, sentence: str, place: str = "") -> None:

@@ -41,7 +41,7 @@ SIGNALS: Vocabulary = {
         "|(wmet|wnac)1?(env|ex|ext)tmp|wtcambietmp|(aussen|umgebungs|luft)temp(eratur)?"
         "|temp(eratur)?(aussen|umgebung)|temp(erature)?(exterieure?|ambiante)"
         "|(环境|室外|舱外|机舱外)温度|气温",
-        f"(era5)?{_TEMPERATURE}(2m)?|(era5)?t2m|温度",
+        f"(era5)?{_TEMPERATURE}|(era5)?t2m|温度",
     ),
     "pitch_angle": (
         f"{_PITCH}|ba|bldspitchangle|wrot1?(bl)?pth?angval|(pitch|blatt|rotorblatt)winkel"
@@ -79,7 +79,7 @@ SIGNALS: Vocabulary = {
     "relative_humidity": (
         "(relative|rel|ambient|air)?humidity|rh|wmet1?envhum|(relative|rel)?(luft)?feuchte?(igkeit)?"
         "|humidite(relative)?|(相对|环境)?湿度",
-        "(era5)?rh2m",
+        "era5rh",
     ),
     "heater_on": ("(blade)?(heater|heating)(on|active)|blattheizung(an|ein)?|叶片加热",),
     "icing": (
@@ -136,9 +136,7 @@ LOGGED: Vocabulary = {
 # Row counters. The papers' `group` numbers the stretches of data, and would give labels away.
 BOOKKEEPING = re.compile(r"(unnamed\d*|index|id|row|record|no|nr|group|序号)?")
 
-_AVERAGE = re.compile(
-    r"avg|ave|average|averaged|mean|mittel|mittelwert|mittlere|moy|moyenne?|ø|mag"
-)
+_AVERAGE = re.compile(r"avg|ave|average|averaged|mean|mittel|mittelwert|mittlere|moy|moyenne?|ø")
 # Not "1 min", because "Pitch 1 Min" is the minimum of the first blade's pitch.
 _AVERAGING = re.compile(r"平均值?|实时|(?<!\d)(5|10|15|30|60)[ -]?min(utes?)?(?![a-z])", re.I)
 _OTHER_STATISTIC = re.compile(
@@ -148,6 +146,9 @@ _OTHER_STATISTIC = re.compile(
 _FOREIGN_UNIT = re.compile(
     r"[kmg]?(wh|var|varh|va)|p\.?u\.?|bft|beaufort|[0-9.]+ ?[°a-z][a-z/]*", re.I
 )
+# IEC 61400-25 ends a value's path with `mag.f`, where the f is for float, not Fahrenheit.
+_IEC_ATTRIBUTE = re.compile(r"[._$](inst)?mag([._$][fi])?\b", re.IGNORECASE)
+_HEIGHT = re.compile(r"(at )?(?<![^\W_])\d{1,3} ?m(?![^\W_]|/)")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _ZONE_OFFSET = re.compile(r"(?<=utc|gmt)\s*[+-][\d:]+|\b[a-z]+/[a-z_]+$", re.IGNORECASE)
 
@@ -164,7 +165,8 @@ def match_signal(name: str, remarks: tuple[str, ...] = ()) -> Match | None:
     """The signal that a column holds, and the unit that its heading states."""
     if any(_OTHER_STATISTIC.search(_folded(r)) and not is_unit(r) for r in remarks):
         return None
-    words = [word for word in _words(_without_asides(name)) if not _AVERAGE.fullmatch(word)]
+    bare, heights = _HEIGHT.subn(" ", _IEC_ATTRIBUTE.sub("", _without_asides(name)))
+    words = [word for word in _words(bare) if not _AVERAGE.fullmatch(word)]
     for unit_words in range(min(len(words), 3) + 1):
         stem, ending = words[: len(words) - unit_words], words[len(words) - unit_words :]
         match = _look_up(_key(stem), SIGNALS)
@@ -175,8 +177,8 @@ def match_signal(name: str, remarks: tuple[str, ...] = ()) -> Match | None:
             continue
         if foreign_unit(match.meaning, name, remarks):
             return None
-        # The papers' set has this beside `wind_direction`.
-        rank = 1 if plain(name) == "winddirectionmean" else match.rank
+        # A stated height may be a mast's. The papers' set has a mean beside `wind_direction`.
+        rank = 1 if heights or plain(name) == "winddirectionmean" else match.rank
         return Match(match.meaning, rank, unit or stated_unit(match.meaning, name, remarks))
     return None
 

@@ -48,7 +48,12 @@ def is_standardised(parts: Sequence[Part]) -> bool:
         return True
     # A short, windy stretch of z-scores has no negative wind, but no generator turns at 1 rpm
     # in step with its power.
-    return len(generator) > 0 and np.abs(generator).max() < 5 and np.median(power) > 0.05
+    return bool(
+        len(generator)
+        and len(power)
+        and 0 < np.abs(generator).max() < 5
+        and np.median(power) > 0.05
+    )
 
 
 def clean_values(part: Part, site: Site, physical: bool, ledger: Ledger) -> None:
@@ -114,13 +119,21 @@ def _check_unit(part: Part, channel: Channel, site: Site) -> None:
             f"{finding}, much of which is impossible; check its scale and decimal mark, or name "
             "another column or unit in SITE.yaml"
         )
-    if signal == POWER and site.rated_power_kw:
-        excess = levels > describe_signal(POWER, rated_power_kw=site.rated_power_kw).high
-        if excess.sum() >= max(_ENOUGH_VALUES, 0.05 * len(levels)):
-            raise InputError(
-                f"{finding}, far above `rated_power_kw: {site.rated_power_kw:g}`; correct that, "
-                "or the unit, in SITE.yaml"
-            )
+    if signal == POWER:
+        _check_power(levels, site, finding)
+
+
+def _check_power(levels_kw: NDArray[np.float64], site: Site, finding: str) -> None:
+    many = max(_ENOUGH_VALUES, 0.05 * len(levels_kw))
+    # Blade heaters draw some tens of kW from a stopped turbine, but not hundreds.
+    if np.sum(levels_kw < -300) >= many and np.median(levels_kw) < 0:
+        raise InputError(f"{finding}; production must count as positive, so reverse its sign")
+    highest_kw = describe_signal(POWER, rated_power_kw=site.rated_power_kw).high
+    if site.rated_power_kw and np.sum(levels_kw > highest_kw) >= many:
+        raise InputError(
+            f"{finding}, far above `rated_power_kw: {site.rated_power_kw:g}`; correct that, or "
+            "the unit, in SITE.yaml"
+        )
 
 
 def _suspected_unit(
@@ -166,7 +179,9 @@ def _looks_like_kilometres_an_hour(frame: pd.DataFrame) -> bool:
     if not len(power) or (top := np.quantile(power, 0.99)) <= 0:
         return False
     wind = _readings(frame[frame[POWER].between(0.1 * top, 0.5 * top)], WIND)
-    return len(wind) >= _ENOUGH_VALUES and np.quantile(wind, 0.1) > 13 and np.median(wind) > 16
+    return bool(
+        len(wind) >= _ENOUGH_VALUES and np.quantile(wind, 0.1) > 13 and np.median(wind) > 16
+    )
 
 
 def _fit(signal: str, values: NDArray[np.float64]) -> float:

@@ -137,6 +137,6 @@ def _public_frame(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     micros = np.round(frame["time_s"].to_numpy() * 1e6).astype(np.int64)
     keys = {
         "time": pd.Series(micros.view("datetime64[us]")).dt.tz_localize("UTC"),
-        "turbine": frame["turbine"].astype(str),
+        "turbine": frame["turbine"].cat.categories.take(frame["turbine"].cat.codes),
     }
     return pd.DataFrame(keys | {name: frame[name] for name in names})

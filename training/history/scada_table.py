@@ -82,7 +82,9 @@ class _TableReader:
 
     def _take_roles(self) -> dict[str, int]:
         trial = Columns(self.table.headings, self.site, self.table.place)
-        has_value = trial.take_role("value", names.TAGGED) is not None
+        signals = (names.match_signal(heading.name) for heading in self.table.headings)
+        is_wide = any(match and match.meaning in REQUIRED for match in signals)
+        has_value = not is_wide and trial.take_role("value", names.TAGGED) is not None
         is_tagged = has_value and trial.take_role("tag", names.TAGGED) is not None
         roles = {
             role: self.columns.take_role(role, names.TAGGED) for role in names.TAGGED if is_tagged

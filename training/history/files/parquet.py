@@ -36,10 +36,22 @@ def _blocks(source: Source, names: list[str], positions: Sequence[int]) -> Itera
             unpacked_bytes += batch.nbytes
             if unpacked_bytes > limits.MAX_FILE_BYTES:
                 source.check_size(unpacked_bytes)
-            columns = {p: pa.chunked_array([batch[names[p]]]) for p in positions}
+            columns = {p: _readable(batch[names[p]]) for p in positions}
             rows = rows_before + 1 + np.arange(batch.num_rows)
             yield Cells(columns, rows, np.zeros(len(rows), np.int8))
             rows_before += batch.num_rows
+
+
+def _readable(column: pa.Array) -> pa.ChunkedArray:
+    """Some writers store text as bytes. Bytes that are not text are no reading."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if "binary" in str(column.type):
+        try:
+            column = column.cast(pa.string())
+        except pa.ArrowException:
+            column = pa.nulls(len(column), pa.string())
+    return pa.chunked_array([column])
 
 
 @contextmanager

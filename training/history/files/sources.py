@@ -9,7 +9,7 @@ import stat
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -27,6 +27,7 @@ _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_PROBE_BYTES = 100_000
 ZIP_MAGIC = b"PK\x03\x04"
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, lzma.LZMAError)
 
@@ -132,15 +133,28 @@ def _source_at(path: Path, named: bool) -> Source:
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{printable(str(path))}: is a pipe or a device; save the data to a file")
-    return Source(PurePosixPath(path), status.st_size, partial(path.open, "rb"), named)
+    return Source(PurePosixPath(path), status.st_size, lambda: path.open("rb"), named)
 
 
 def _unpacked(source: Source) -> Source:
     start = source.first_bytes()
     for magic, unpack in _UNPACKERS.items():
         if start.startswith(magic):
+            _probe_packing(source, unpack)
             return replace(source, opener=partial(_open_packed, source, unpack))
     return source
+
+
+def _probe_packing(source: Source, unpack: Callable[..., Any]) -> None:
+    """Unlike a zip, these formats state no size, but their start gives away the worst cases."""
+    with source.open() as packed:
+        start = packed.read(_PROBE_BYTES)
+    probe, unpacked_bytes = replace(source, stored_bytes=2 * len(start)), 0
+    # Damage is reported when the file is read.
+    with suppress(OSError, *_DAMAGE), unpack(io.BytesIO(start)) as stream:
+        while block := stream.read(1 << 20):
+            unpacked_bytes += len(block)
+            probe.check_size(unpacked_bytes)
 
 
 @contextmanager
