@@ -37,8 +37,9 @@ class Intake:
     def __init__(self, lanes: list[Lane], rules: Rules, counters: Counter[str]) -> None:
         self.turbines: dict[str, Turbine] = {}
         self.due: list[Due] = []
-        # Names of the turbines that have had samples; whoever stores them empties it.
-        self.touched: set[str] = set()
+        # The turbines that have had samples; whoever stores them empties it. In order of arrival,
+        # so that turbines which report together are stored on the same page.
+        self.touched: dict[str, Turbine] = {}
         self.alarms_unknown = False
         self._lanes, self._rules, self._counters = lanes, rules, counters
         self._manifest = lanes[-1].manifest
@@ -49,7 +50,7 @@ class Intake:
         turbine = self.turbines.get(sample.turbine) or self._enrol(sample.turbine)
         if turbine is None:
             return
-        self.touched.add(turbine.name)
+        self.touched[turbine.name] = turbine
         if turbine.timeline.follows(sample.time_s, self._period_s):
             self._take(turbine, sample, now_s)
             return
@@ -63,7 +64,7 @@ class Intake:
             resampler, grid = feed.resampler, feed.lane.grid
             rest_s = (resampler.number + 1 + GRACE) * grid.period_s - resampler.last_s
             if resampler.has_news and now_s >= turbine.heard_s + rest_s:
-                self.touched.add(turbine.name)
+                self.touched[turbine.name] = turbine
                 self._queue(turbine, feed, resampler.close(grid)[0], now_s)
 
     def finish(self) -> None:

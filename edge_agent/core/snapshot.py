@@ -51,17 +51,17 @@ class Snapshot(NamedTuple):
 def take_snapshot(fleet: Fleet, *, everything: bool) -> Snapshot:
     """All of a settled fleet, or what has changed since the last snapshot."""
     turbines = fleet.turbines
-    touched = turbines if everything else fleet.intake.touched | fleet.changed
-    decided = turbines if everything else fleet.changed
+    decided = turbines if everything else {name: turbines[name] for name in fleet.changed}
+    touched = turbines if everything else fleet.intake.touched | decided
     snapshot = Snapshot(
         fleet={
             "layouts": layouts(fleet),
             "data_now_s": fleet.data_now_s,
             "alarms_unknown": fleet.intake.alarms_unknown,
         },
-        intakes={name: _intake_of(turbines[name]) for name in touched},
-        decisions={name: _decisions_of(turbines[name]) for name in decided},
-        windows=_changed_windows([turbines[name] for name in touched], everything),
+        intakes={name: _intake_of(turbine) for name, turbine in touched.items()},
+        decisions={name: _decisions_of(turbine) for name, turbine in decided.items()},
+        windows=_changed_windows(list(touched.values()), everything),
     )
     fleet.intake.touched.clear()
     fleet.changed.clear()

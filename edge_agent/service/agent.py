@@ -63,6 +63,7 @@ class Agent:
             self.save()
         if self.link.connected:
             self._publish(monotonic_s)
+        station.dispatcher.write_log()
 
     def save(self) -> None:
         self.station.save()

@@ -26,6 +26,7 @@ class Dispatcher:
         # Statuses and forecasts: the next step replaces them, so they are not stored.
         self.statuses: deque[Event] = deque(maxlen=MAX_WAITING_STATUSES)
         self._counters = counters
+        self._unlogged: list[str] = []
 
     def reconfigure(self, config: AgentConfig) -> None:
         self.config, self.outbox.limit = config, config.limits.outbox
@@ -63,6 +64,12 @@ class Dispatcher:
             link.publish(*encode(self.statuses.popleft()), qos=0, retain=True)
         return True
 
+    def write_log(self) -> None:
+        """Apart from `take`, so that no alarm waits for a log line."""
+        for line in self._unlogged:
+            log.info("%s", line)
+        self._unlogged.clear()
+
     def chase_receipts(self, monotonic_s: float, now_s: float) -> list[str]:
         """Send unacknowledged commands again; returns the turbines that it has given up on."""
         again, given_up = self.receipts.overdue(self.config.deicing, monotonic_s, now_s)
@@ -84,12 +91,13 @@ class Dispatcher:
     def _take_alarm(self, alarm: Alarm) -> None:
         self._counters[f"alarms_{alarm.change}"] += 1
         why = f": {alarm.reason}" if alarm.change in ("raised", "cleared") else ""
-        log.info("alarm %s %s%s", alarm.id, alarm.change, why)
+        self._unlogged.append(f"alarm {alarm.id} {alarm.change}{why}")
         self.outbox.add(Letter(*encode(alarm), True, time.time()))
 
     def _take_command(self, command: HeaterCommand) -> None:
         self._counters[f"heater_{command.action}s"] += 1
-        log.info("%s %s (%s)", "shadow" if command.shadow else "heater", command.id, command.reason)
+        kind = "shadow" if command.shadow else "heater"
+        self._unlogged.append(f"{kind} {command.id} ({command.reason})")
         letter = Letter(*encode(command), False, time.time(), command_id=command.id)
         if command.action == "start":
             # On the data clock too, a start waits for the broker in real time.

@@ -34,7 +34,8 @@ FIRST_RETRY_S = 0.1
 LAST_RETRY_S = 5.0
 # A connection that ends sooner than this does not reset the pause before the next.
 STEADY_AFTER_S = 2.0
-MAX_IN_FLIGHT = 20
+# Enough for a large farm's alarms to leave without waiting. An MQTT 5 broker may ask for fewer.
+MAX_IN_FLIGHT = 256
 # How many QoS 1 messages a broker sends ahead of our acknowledgements: Mosquitto's default, and
 # what MQTT 5 lets us ask for.
 RECEIVE_WINDOW, RECEIVE_WINDOW_V5 = 20, 200

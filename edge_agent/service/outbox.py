@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Literal
 
 Outcome = Literal["waiting", "sent", "expired", "dropped", "refused"]
@@ -21,6 +22,11 @@ class Letter:
     number: int | None = None
     outcome: Outcome = "waiting"
 
+    @property
+    def fields(self) -> tuple:
+        """In the order of the constructor, and of the state file's columns."""
+        return _FIELDS(self)
+
     def has_expired(self, now_s: float) -> bool:
         return self.deadline_s is not None and now_s >= self.deadline_s
 
@@ -28,6 +34,9 @@ class Letter:
         """If the clock has gone back since the last run, a start's age is unknown."""
         if self.deadline_s is not None and now_s < self.written_s:
             self.deadline_s = now_s
+
+
+_FIELDS = attrgetter(*Letter.__slots__)
 
 
 class Outbox:

@@ -1,6 +1,6 @@
 """Waiting for the heater controller's acknowledgement, on real time whatever the agent's clock."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -56,7 +56,7 @@ class Receipts:
         return again, given_up
 
     def snapshot(self) -> dict[str, Any]:
-        return {name: [each.retries, astuple(each.letter)] for name, each in self._awaited.items()}
+        return {name: [each.retries, each.letter.fields] for name, each in self._awaited.items()}
 
     def restore(self, saved: dict[str, Any], due_s: float, now_s: float) -> None:
         for turbine, (retries, fields) in saved.items():

@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-from dataclasses import astuple
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -131,7 +130,8 @@ class Store:
 
     def _put_letters(self, letters: list[Letter], history: int) -> None:
         self._db.executemany(
-            "INSERT OR REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?)", map(astuple, letters)
+            "INSERT OR REPLACE INTO letters VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            [letter.fields for letter in letters],
         )
         self._db.execute(
             "DELETE FROM letters WHERE number <= ? AND outcome != 'waiting'",
