@@ -12,6 +12,7 @@ PITCH = "pitch_angle"
 ROTOR_SPEED = "rotor_speed"
 GENERATOR_SPEED = "generator_speed"
 DIRECTION = "wind_direction"
+YAW = "yaw_position"
 SETPOINT = "power_setpoint"
 LABEL = "icing"
 
@@ -49,7 +50,7 @@ CANONICAL = {
         Signal(ROTOR_SPEED, "rpm", -5, 100),
         Signal(GENERATOR_SPEED, "rpm", -100, 4_000),
         Signal(DIRECTION, "°", -360, 720, is_angle=True),
-        Signal("yaw_position", "°", -1_080, 1_080, is_angle=True),
+        Signal(YAW, "°", -1_080, 1_080, is_angle=True),
         Signal("nacelle_temperature", "°C", -60, 100),
         Signal(SETPOINT, "kW", 0, 30_000),
         Signal("relative_humidity", "%", 0, 105),

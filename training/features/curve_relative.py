@@ -13,12 +13,13 @@ from edge_agent.model.curve import (
     ROWS,
     SECTOR_WIDTH_DEG,
 )
-from edge_agent.signals import DIRECTION, PITCH, POWER, SETPOINT, TEMPERATURE, WIND
+from edge_agent.signals import DIRECTION, PITCH, POWER, SETPOINT, TEMPERATURE, WIND, YAW
 from training.label_free.reference import speed_signal
 
 PRODUCING_SHARE = 0.005
 # Fine pitch wanders with load by about this much, which real ice and simulated ice do differently.
 PITCH_DEADBAND_DEG = 1.0
+FULL_YAW_ERROR_DEG = 25
 
 
 class CurveRelativeFeatures(nn.Module):
@@ -31,8 +32,10 @@ class CurveRelativeFeatures(nn.Module):
         super().__init__()
         self.signals = tuple(signals)
         self.speed = speed_signal(signals)
-        extra = {PITCH: 3, self.speed: 1, DIRECTION: 1, SETPOINT: 1}
-        self.channels = 6 + sum(count for name, count in extra.items() if name in signals)
+        extra = {PITCH: 3, self.speed: 1, DIRECTION: 1, YAW: 2, SETPOINT: 1}
+        if DIRECTION not in signals:
+            del extra[YAW]
+        self.channels = 7 + sum(count for name, count in extra.items() if name in signals)
 
     def forward(self, signals: Tensor, curve: Tensor) -> Tensor:
         by_signal = signals.transpose(1, 2)
@@ -53,7 +56,7 @@ class CurveRelativeFeatures(nn.Module):
         producing = (power > PRODUCING_SHARE).float() * known[WIND]
         residual = power - expected
         # A power limit leaves power flat while the wind moves.
-        change = (power - torch.cat([power[..., :1], power[..., :-1]], 2)).abs()
+        change = _since_last_step(power).abs()
 
         channels = [
             torch.ones_like(power),
@@ -62,6 +65,7 @@ class CurveRelativeFeatures(nn.Module):
             expected.sqrt(),
             wind_ms * (1 / 20),
             (change * 4).sqrt(),
+            _since_last_step(wind_ms) * 3 / (wind_ms + 1).clamp(min=1),
         ]
         if PITCH in value:
             above_fine = value[PITCH] - row["pitch_deg"].amin(2, keepdim=True)
@@ -77,6 +81,10 @@ class CurveRelativeFeatures(nn.Module):
             channels.append(lag_rpm * known[self.speed] * (4 / top_rpm))
         if DIRECTION in value:
             channels.append(wake * 8)
+        if YAW in value and DIRECTION in value:
+            both = known[YAW] * known[DIRECTION]
+            turns = (value[DIRECTION] - value[YAW]) * (1 / 360)
+            channels += [both, (turns - (turns + 0.5).floor()) * both * (360 / FULL_YAW_ERROR_DEG)]
         if SETPOINT in value:
             channels.append((expected - value[SETPOINT] / rated_kw).relu() * known[SETPOINT] * 4)
         return torch.cat(channels, 1).clamp(-1, 1) * producing
@@ -105,6 +113,10 @@ def _sector_offset(wind_factor: Tensor, direction_deg: Tensor) -> Tensor:
     sector = (direction_deg / SECTOR_WIDTH_DEG).floor()
     sector = sector - (sector * (1 / BINS)).floor() * BINS
     return (wind_factor - 1).gather(2, sector.clamp(0, BINS - 1).long())
+
+
+def _since_last_step(values: Tensor) -> Tensor:
+    return values - torch.cat([values[..., :1], values[..., :-1]], 2)
 
 
 def _deadband(degrees: Tensor) -> Tensor:

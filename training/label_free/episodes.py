@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,4 +89,4 @@ class Dice:
 def deal(episodes: Episodes, shares: Sequence[float]) -> list[slice]:
     """Consecutive parts with these shares of the episodes."""
     edges = np.rint(np.cumsum([0, *shares]) * len(episodes)).astype(int).tolist()
-    return [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]

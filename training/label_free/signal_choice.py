@@ -14,12 +14,13 @@ from edge_agent.signals import (
     REQUIRED,
     ROTOR_SPEED,
     SETPOINT,
+    YAW,
 )
 from training.history.table import History
 
 log = logging.getLogger(__name__)
 
-OPTIONAL = (PITCH, ROTOR_SPEED, GENERATOR_SPEED, DIRECTION, SETPOINT)
+OPTIONAL = (PITCH, ROTOR_SPEED, GENERATOR_SPEED, DIRECTION, YAW, SETPOINT)
 MIN_PRESENT_SHARE = 0.3
 
 
@@ -34,6 +35,9 @@ def choose_signals(history: History, wanted: tuple[str, ...] | None) -> tuple[st
         chosen = [name for name in present if name in wanted]
     if ROTOR_SPEED in chosen and GENERATOR_SPEED in chosen:
         chosen.remove(GENERATOR_SPEED)
+    # Yaw tells something only as its difference from the wind's direction.
+    if YAW in chosen and DIRECTION not in chosen:
+        chosen.remove(YAW)
     return (*REQUIRED, *chosen)
 
 

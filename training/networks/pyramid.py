@@ -1,5 +1,7 @@
 """The default network: what each step shows, averaged over spans that widen with age."""
 
+from itertools import pairwise
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -20,11 +22,11 @@ class Pyramid(nn.Module):
         self, channels: int, window_steps: int, width: int = 16, hidden: int = 64, spans: int = 14
     ) -> None:
         super().__init__()
-        self.each_step = nn.Sequential(nn.Conv1d(channels, width, 1), nn.ReLU())
+        self.each_step = nn.Sequential(nn.Linear(channels, width), nn.ReLU())
         self.register_buffer("pooling", _span_means(window_steps, spans), persistent=False)
         self.head = nn.Sequential(
             nn.Flatten(),
-            nn.Linear(width * self.pooling.shape[1], hidden),
+            nn.Linear(width * len(self.pooling), hidden),
             nn.ReLU(),
             nn.Linear(hidden, hidden),
             nn.ReLU(),
@@ -32,13 +34,13 @@ class Pyramid(nn.Module):
         )
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.head(self.each_step(features) @ self.pooling).squeeze(1)
+        return self.head(self.pooling @ self.each_step(features.transpose(1, 2))).squeeze(1)
 
 
 def _span_means(window_steps: int, spans: int) -> Tensor:
-    """A steps-by-spans matrix whose columns average geometrically older, longer spans."""
+    """A spans-by-steps matrix whose rows average geometrically older, longer spans."""
     edges = np.unique(np.rint(np.geomspace(2, window_steps + 2, spans + 1) - 2).astype(int))
-    matrix = torch.zeros(window_steps, len(edges) - 1)
-    for span, (youngest, oldest) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
-        matrix[window_steps - oldest : window_steps - youngest, span] = 1 / (oldest - youngest)
+    matrix = torch.zeros(len(edges) - 1, window_steps)
+    for span, (youngest, oldest) in enumerate(pairwise(edges)):
+        matrix[span, window_steps - oldest : window_steps - youngest] = 1 / (oldest - youngest)
     return matrix
