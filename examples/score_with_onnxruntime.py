@@ -23,6 +23,8 @@ names = [signal["name"] for signal in manifest["signals"]]
 
 with Path(readings).open(encoding="utf-8-sig", newline="") as file:
     rows = [row for row in csv.DictReader(file) if row["turbine"] == turbine]
+if not rows:
+    sys.exit(f"{readings} has no rows for turbine {turbine}")
 rows = rows[-manifest["window_steps"] :]
 
 # NaN stands for a missing reading, and for the steps before a short history.

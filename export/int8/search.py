@@ -30,14 +30,10 @@ def find_plan(
 
     @cache
     def tried(precisions: tuple[tuple[str, Precision], ...]) -> bool:
-        verdict = passes(dict(precisions))
-        relaxed = [x.name for x in layers if dict(precisions)[x.name] < x.best_precision]
-        logger.info(
-            "%s with %s out of int8",
-            "Passes" if verdict else "Fails",
-            ", ".join(relaxed) or "nothing",
-        )
-        return verdict
+        plan = dict(precisions)
+        if relaxed := [x.name for x in layers if plan[x.name] < x.best_precision]:
+            logger.info("Parity fails in full int8; trying without %s", ", ".join(relaxed))
+        return passes(plan)
 
     def enough(concessions: Sequence[Concession]) -> bool:
         return tried(tuple(plan_with(concessions).items()))
@@ -60,12 +56,11 @@ def find_plan(
 def _ranked_concessions(
     layers: Sequence[Layer], error: Callable[[Plan], float]
 ) -> list[Concession]:
-    removed: dict[Concession, float] = {}
-    for layer in layers:
-        from_weights = error({layer.name: Precision.INT8_WEIGHTS})
-        removed[layer.name, Precision.FLOAT] = from_weights
-        if layer.best_precision is Precision.INT8:
-            from_all = error({layer.name: Precision.INT8})
-            # Never ranked behind the same layer's float weights, which include it.
-            removed[layer.name, Precision.INT8_WEIGHTS] = max(from_all, 1.01 * from_weights)
-    return sorted(removed, key=lambda concession: -removed[concession])
+    """Float arithmetic comes before any float weights, so that the file stays small."""
+    errors = {
+        (layer.name, Precision(precision - 1)): error({layer.name: precision})
+        for layer in layers
+        for precision in (Precision.INT8, Precision.INT8_WEIGHTS)
+        if precision <= layer.best_precision
+    }
+    return sorted(errors, key=lambda concession: (-concession[1], -errors[concession]))

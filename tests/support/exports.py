@@ -1,51 +1,58 @@
-"""A small table of known values, and ways to write and read it."""
+"""Small labelled runs, and ways to plant faults in their model files."""
 
-import numpy as np
-import pandas as pd
+from functools import cache
 
-from edge_agent.signals import CANONICAL
-from edge_agent.site import Site
-from training.history.reading import read_history
+import onnx
+from onnx import numpy_helper
 
-SIGNALS = ["wind_speed", "power", "ambient_temperature"]
-
-
-def readings(rows=60, start="2014-12-28", period="10min", turbine="T01", seed=0):
-    """One turbine in canonical columns, with powers from below zero to over a thousand."""
-    random = np.random.default_rng(seed)
-    wind = random.uniform(2, 13, rows).round(2)
-    return pd.DataFrame(
-        {
-            "time": pd.date_range(start, periods=rows, freq=period, tz="UTC", unit="us"),
-            "turbine": turbine,
-            "wind_speed": wind,
-            "power": np.minimum(1.4 * wind**3 - 30, 2050).round(1),
-            "ambient_temperature": random.uniform(-6, 8, rows).round(1) + 0.0,
-        }
-    )
+from edge_agent.model.runtime import Model
+from export.model_file import pack_model, with_golden_vectors
+from tests.support.farm import synthetic_history
+from training.labelled.config import labelled_config
+from training.labelled.train import fit_labelled
 
 
-def farm(*turbines, **options):
-    parts = (readings(turbine=name, seed=seed, **options) for seed, name in enumerate(turbines))
-    return pd.concat(parts, ignore_index=True)
+@cache
+def _history():
+    """Every fourth day has half a day of ice, so that each part of a split has both classes."""
+    history = synthetic_history(days=30, turbines=1, labelled=True)
+    frame = history.frame
+    iced = (frame.index % 576 < 72) & (frame["power"] > 100)
+    frame["icing"] = iced.astype(float)
+    frame.loc[iced, "power"] *= 0.4
+    frame["ambient_temperature"] = frame["ambient_temperature"] % 3 - 6
+    return history
 
 
-def text_of(frame, time_format="%Y-%m-%dT%H:%M:%SZ", **options):
-    return frame.to_csv(index=False, date_format=time_format, lineterminator="\n", **options)
+def labelled_run(network, epochs=1, seed=0):
+    settings = {
+        "task": "detect",
+        "period_s": 600,
+        "window_steps": 16,
+        "windows_per_epoch": 512,
+        "fit": {"epochs": epochs, "batch_size": 32, "learning_rate": 3e-3},
+    }
+    return fit_labelled(_history(), labelled_config(network, settings), seed=seed)[0]
 
 
-def save(path, content, encoding="utf-8"):
-    content = text_of(content) if isinstance(content, pd.DataFrame) else content
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-    return path
+def opened(path):
+    """A model file's graph and manifest, to edit."""
+    return onnx.load(path), Model(path.read_bytes()).manifest
 
 
-def read(*paths, **site):
-    return read_history(paths, Site(**site), signals={*CANONICAL, *site.get("columns", ())})
+def forged(graph, manifest):
+    """A file whose checksum and golden vectors vouch for it, and that still claims parity."""
+    golden = manifest.golden
+    windows = golden.windows(manifest.window_steps, len(manifest.signals))
+    manifest = with_golden_vectors(manifest, graph, windows, golden.turbines, golden.tolerance)
+    return pack_model(graph, manifest)
 
 
-def assert_reads_as(history, expected):
-    pd.testing.assert_frame_equal(
-        history.frame, expected.reset_index(drop=True), check_dtype=False, rtol=0, atol=1e-6
-    )
+def change_constant(graph, name, change):
+    (tensor,) = (tensor for tensor in graph.graph.initializer if tensor.name == name)
+    values = numpy_helper.to_array(tensor)
+    tensor.CopyFrom(numpy_helper.from_array(change(values).astype(values.dtype), name))
+
+
+def nodes_of(graph, operator):
+    return [node for node in graph.graph.node if node.op_type == operator]
