@@ -77,18 +77,19 @@ def run(args: argparse.Namespace) -> None:
     history = read_labelled_history(args)
     trainings = plan_trainings(history, candidates, range(args.seed, args.seed + args.seeds))
     store = OutcomeStore(claim_folder(args.out) if args.out else None)
-    log.info("Trainings to compare on %s ice: %d", kind_of_labels(args), len(trainings))
+    log.info("Trainings to compare: %d", len(trainings))
     results = compare(history, trainings, store, None if args.no_export else measure_footprint)
 
     failed = [result for result in results if result.outcome is None]
     if len(failed) == len(results):
         raise InputError(failed[0].problem)
+    ice = kind_of_labels(args)
     if args.json:
-        print(json.dumps(summary.to_json(results), indent=1))
+        print(json.dumps(summary.to_json(results, ice), indent=1))
     else:
-        print(summary.to_markdown(results), end="")
+        print(summary.to_markdown(results, ice), end="")
     if args.out:
-        write_folder(args.out, results)
+        write_folder(args.out, results, ice)
         log.info("Tables and plots are in %s", args.out)
     if failed:
         raise CheckFailed(f"{len(failed)} of {len(results)} trainings failed; the notes say why")

@@ -24,10 +24,10 @@ def claim_folder(folder: Path) -> Path:
     return store
 
 
-def write_folder(folder: Path, results: Sequence[Result]) -> None:
+def write_folder(folder: Path, results: Sequence[Result], ice: str) -> None:
     texts = {
-        "comparison.md": to_markdown(results),
-        "comparison.json": json.dumps(to_json(results), indent=1),
+        "comparison.md": to_markdown(results, ice),
+        "comparison.json": json.dumps(to_json(results, ice), indent=1),
     }
     for name, text in texts.items():
         with replacing(folder / name) as file:

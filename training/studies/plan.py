@@ -70,7 +70,7 @@ def plan_trainings(
 ) -> list[Training]:
     """Seed by seed, so that a comparison that is cut short still holds every candidate."""
     folds = [(c, config) for c in candidates for config in _folds(history, c.config)]
-    _check_count(len(folds) * len(seeds))
+    _check_count(len(folds) * (seeds.stop - seeds.start))
     return [Training(candidate, config, seed) for seed in seeds for candidate, config in folds]
 
 

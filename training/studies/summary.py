@@ -106,8 +106,9 @@ def _share_test_time(outcomes: Sequence[Outcome]) -> bool:
     return min(ends_s) - max(starts_s) >= _SAME_TEST_SHARE * (max(ends_s) - min(starts_s))
 
 
-def to_markdown(results: Sequence[Result]) -> str:
-    rows, parts = summarise(results), []
+def to_markdown(results: Sequence[Result], ice: str = "labelled") -> str:
+    rows = summarise(results)
+    parts = [f"Test scores on {ice} ice: mean ± standard deviation over the trainings."]
     for task in dict.fromkeys(row.task for row in rows):
         of_task = [row for row in rows if row.task == task]
         parts.append(_score_table(f"Windows ({task})", of_task, WINDOW_COLUMNS))
@@ -174,7 +175,7 @@ def to_records(results: Sequence[Result]) -> list[dict[str, Any]]:
     return records
 
 
-def to_json(results: Sequence[Result]) -> dict[str, Any]:
+def to_json(results: Sequence[Result], ice: str) -> dict[str, Any]:
     summary = [
         {
             "name": row.name,
@@ -185,5 +186,10 @@ def to_json(results: Sequence[Result]) -> dict[str, Any]:
         }
         for row in summarise(results)
     ]
-    trainings = to_records(results)
-    return {"schema": 1, "summary": summary, "trainings": trainings, "notes": caveats(results)}
+    return {
+        "schema": 1,
+        "ice": ice,
+        "summary": summary,
+        "trainings": to_records(results),
+        "notes": caveats(results),
+    }
