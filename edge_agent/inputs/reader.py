@@ -60,8 +60,7 @@ class Reader:
             return self._off_topic(topic)
         if len(payload) > self.config.max_payload_bytes:
             raise self._too_large(payload)
-        # An empty payload only deletes a retained message.
-        return self._read(topic, place, payload, received_s, not retained) if payload else []
+        return self._read(topic, place, payload, received_s, not retained)
 
     def _read(
         self, topic: str, place: dict[str, str], payload: bytes, received_s: float, live: bool

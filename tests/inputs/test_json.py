@@ -161,6 +161,7 @@ def test_one_misnamed_field_is_explained_once(caplog):
         ({}, {"Ws_avg": 8, "P_avg": 640}, "no_signals", "there are 'Ws_avg', 'P_avg'"),
         ({}, {"timestamp": 1, "values": []}, "no_signals", "input.format to kepware"),
         ({}, {"rows": [MESSAGE]}, "no_signals", "input.batch"),
+        ({}, b"", "not_json", "b'' is not JSON"),
         ({}, b"8.6", "wrong_shape", "input.format to tags"),
         ({}, b"\x08\xe8\x07", "not_json", "input.format"),
         ({}, b'{"power": 1} {"power": 2}', "not_json", "Extra data"),
