@@ -25,7 +25,7 @@ from training.tracks import stretches
 
 _EVENTS_AT_ONCE = 10_000
 _WORDS = ("turbine", "state", "reason", "advisories")
-_NUMBERS = {
+_NUMBERS: dict[str, type[np.generic]] = {
     "time_s": np.float64,
     "probability": np.float32,
     "alarm_active": np.bool_,
@@ -158,6 +158,7 @@ def _spans(alarms: Iterable[Alarm]) -> list[AlarmSpan]:
 def _forecast_spells(states: pd.DataFrame, manifest: Manifest) -> Iterator[AlarmSpan]:
     reason = f"Ice is likely within {manifest.horizon_s / 3600:.3g} h."
     for turbine, own in states.groupby("turbine", observed=True):
-        times_s = [*own["time_s"].tolist(), None]
+        times_s = own["time_s"].tolist()
         for start, stop in stretches(own["alarm_active"].to_numpy()):
-            yield AlarmSpan(str(turbine), "", times_s[start], reason, times_s[stop])
+            cleared_s = times_s[stop] if stop < len(times_s) else None
+            yield AlarmSpan(str(turbine), "", times_s[start], reason, cleared_s)

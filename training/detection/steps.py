@@ -75,7 +75,7 @@ def _track_columns(
     columns: dict[str, NDArray] = {
         "turbine": np.full(len(track), turbine_code, dtype=np.int32),
         "time_s": step_start_s(track.times_s, track.period_s),
-        "has_values": np.isfinite(track.values).any(axis=1),
+        "has_values": np.isfinite(track.values).sum(axis=1) > 0,
         "wind_ms": track.column(WIND),
         "power_kw": track.column(POWER),
         "temperature_c": track.column(TEMPERATURE),

@@ -9,6 +9,7 @@ from training.report.verdict import Figure, Verdict
 FEW_EVENTS = 20
 POOR_CATCH = 0.8
 POOR_MCC = 0.5
+MUCH_TIME_IN_FALSE_ALARM = 0.02
 
 
 def training_verdict(manifest: Manifest) -> Verdict:
@@ -59,6 +60,8 @@ def _event_cautions(manifest: Manifest, scores: dict[str, Any]) -> list[str]:
             f"False alarms are clearly over the budget of {budget:g} per 1,000 hours: the turbines "
             "ran differently in the held-out time. Train on more history before heating on alarms."
         )
+    if (share := scores["false_alarm_time_share"] or 0) > MUCH_TIME_IN_FALSE_ALARM:
+        cautions.append(f"The alarm was on for {percent(share)} of the time without ice.")
     if scores["caught_share"] < POOR_CATCH:
         cautions.append("Many events were missed. More history or more signals may help.")
     if scores["events"] < FEW_EVENTS:

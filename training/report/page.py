@@ -57,6 +57,8 @@ def _context(page: Page) -> dict[str, Any]:
     forecasts = manifest.task == "forecast"
     charts = chart_data(findings) | {
         "forecasts": forecasts,
+        # A forecast's held-out labels are its targets.
+        "label_title": "Ice ahead" if forecasts and page.kind == "training" else "Labelled ice",
         "tradeoff": _tradeoff(manifest.quality),
     }
     worst = worst_first(findings.events)
@@ -69,7 +71,9 @@ def _context(page: Page) -> dict[str, Any]:
         "has_losses": measures_loss(manifest),
         "events": list(worst.head(MAX_LISTED_EVENTS).sort_index().itertuples()),
         "worst": worst.index[0] if len(worst) else None,
-        "turbine_numbers": {turbine["name"]: n for n, turbine in enumerate(charts["turbines"])},
+        "turbine_numbers": {
+            name: n for n, name in enumerate(findings.steps["turbine"].cat.categories)
+        },
         "losses": _losses(findings.months),
         "detectors": DETECTOR_NAMES,
         "tones": _TONES,

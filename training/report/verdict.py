@@ -58,14 +58,15 @@ def _ice_found(findings: Findings, turbines: int, span: str) -> tuple[str, list[
     events = findings.events
     headline = f"Blade ice on {_which_turbines(events, turbines)}"
     sentences = [f"{counted(len(events), 'icing alarm')} {span}."]
+    worst = events.loc[worst_first(events).index[0]]
+    facts = [
+        f"began on {worst.turbine} on {moment(worst.start)} UTC",
+        f"lasted {hours(worst.duration_h)}",
+    ]
     if measures_loss(findings.manifest):
         headline += f" cost about {energy(events['energy_loss_kwh'].sum())}"
-    worst = events.loc[worst_first(events).index[0]]
-    cost = "" if pd.isna(worst.energy_loss_kwh) else f" and cost {energy(worst.energy_loss_kwh)}"
-    sentences.append(
-        f"{'It' if len(events) == 1 else 'The worst'} began on {worst.turbine} on "
-        f"{moment(worst.start)} UTC, lasted {hours(worst.duration_h)}{cost}."
-    )
+        facts.append(f"cost {energy(worst.energy_loss_kwh)}")
+    sentences.append(f"{'It' if len(events) == 1 else 'The worst'} {listed(facts)}.")
     if ongoing := sorted(events.loc[events["ongoing"] > 0, "turbine"]):
         sentences.append(f"When the data ends, the alarm is still active on {listed(ongoing)}.")
     return headline, sentences
@@ -104,11 +105,9 @@ def _which_turbines(events: pd.DataFrame, turbines: int) -> str:
     iced = events["turbine"].unique()
     if len(iced) == 1:
         return iced[0]
-    return (
-        f"all {turbines:,} turbines"
-        if len(iced) == turbines
-        else f"{len(iced):,} of {turbines:,} turbines"
-    )
+    if len(iced) < turbines:
+        return f"{len(iced):,} of {turbines:,} turbines"
+    return "both turbines" if turbines == 2 else f"all {turbines:,} turbines"
 
 
 def _found_figures(findings: Findings, coverage: pd.DataFrame) -> list[Figure]:
@@ -133,7 +132,8 @@ def _found_figures(findings: Findings, coverage: pd.DataFrame) -> list[Figure]:
 def _false_alarm_caution(findings: Findings, coverage: pd.DataFrame) -> list[str]:
     scores = findings.manifest.quality.get("detectors", {}).get("model", {})
     rate = scores.get("false_alarms_per_1000h") or 0
-    by_chance = min(round(rate * coverage["cold_h"].sum() / 1000), len(findings.events))
+    exposed_h = max(coverage["cold_h"].sum() - findings.months["alarm_h"].sum(), 0)
+    by_chance = min(round(rate * exposed_h / 1000), len(findings.events))
     if not by_chance:
         return []
     return [

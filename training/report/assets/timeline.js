@@ -50,7 +50,7 @@ const LANES = [
     title: "Task 19",
     marks: TASK19_CLASSES.map(([flag, tone]) => [flagged(flag), tone, 1]).reverse(),
   },
-  { name: "label", title: "Labelled ice", marks: [[flagged(FLAG.label), "ink", 1]] },
+  { name: "label", title: REPORT.label_title, marks: [[flagged(FLAG.label), "ink", 1]] },
   { name: "advisories", title: "Advisories", marks: [[advised, "advisory", 1]] },
 ].filter((lane) => REPORT.present.includes(lane.name));
 
@@ -163,7 +163,7 @@ function describePoint(series, i) {
     probability: ["Probability", formatNumber(series.probability[i])],
     state: ["State", describeState(series, i)],
     task19: ["Task 19", TASK19_CLASSES.find(([flag]) => flags & flag)?.[2]],
-    label: ["Label", flags & FLAG.label ? "ice" : ""],
+    label: [REPORT.label_title, flags & FLAG.label ? "yes" : ""],
     advisories: ["Advisories", advised(series, i)],
   };
   const present = REPORT.present.map((name) => rows[name]).filter(([, value]) => value);
