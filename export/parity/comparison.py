@@ -84,7 +84,7 @@ class Comparison:
         limit = self.limits.int8_p999_error
         for kind, errors in self._errors():
             yield at_most(f"file.p999_error.{kind}", np.quantile(errors, 0.999), limit)
-        mean = np.abs(self.probabilities - self.reference.real.expected).mean()
+        mean = float(np.abs(self.probabilities - self.reference.real.expected).mean())
         yield at_most("file.mean_error", mean, self.limits.int8_mean_error)
         yield self._batch_check("file", limit)
 
