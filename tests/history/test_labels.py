@@ -61,6 +61,15 @@ def test_periods_are_in_the_site_zone(label):
     assert label({"T02 ice.csv": text}, site=Site(timezone="Europe/Paris")) == ["." * 8, "00111000"]
 
 
+def test_clocks_without_colons_are_not_taken_for_whole_days(label):
+    assert label({"ice.csv": ICED.replace(":", "h")})[0] == "00111000"
+
+
+def test_a_description_does_not_make_normal_periods_a_log(label):
+    described = NORMAL.replace("endTime", "endTime,description").replace("01:10", "01:10,ice gone")
+    assert label({"ice.csv": ICED, "normal.csv": described})[0] == "..111.00"
+
+
 def test_dates_alone_cover_whole_days(label):
     assert label({"ice.csv": "start,end\n28 Dec 2014,28 Dec 2014\n"}) == ["1" * 8] * 2
 

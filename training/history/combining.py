@@ -77,18 +77,15 @@ def _check_clashes(
     if not len(clashes):
         return
     counts = np.bincount(origins[clashes], minlength=len(parts))
-    allowed = np.maximum(
-        _FEW_CLASHES * frame["turbine"].nunique() / len(parts),
-        _CLASH_SHARE * np.bincount(origins, minlength=len(parts)),
-    )
-    too_many = counts > np.maximum(allowed, _FEW_CLASHES)
+    sizes = np.bincount(origins, minlength=len(parts))
+    too_many = counts > np.maximum(_FEW_CLASHES, _CLASH_SHARE * sizes)
     row = clashes[np.argmax(too_many[origins[clashes]])]
     part, other = parts[origins[row]], parts[origins[row - 1]]
     example = f"{quoted(frame['turbine'][row])} at {format_time(frame['time_s'][row])}"
     if not too_many.any():
         ledger.note(
             f"{len(clashes):,} repeated stamps have differing values, as for {example}; the first "
-            "is kept. Daylight saving does this to local times unless `timezone` is set."
+            "is kept. If the stamps are local and have no offset, set `timezone` in SITE.yaml."
         )
         return
     if other is not part:

@@ -32,7 +32,7 @@ from training.history.stamps import DAY_S, read_stamps
 ICE_MESSAGES = (
     r"^(?!.*(reset|clear|\bno\b|\bnot\b|\bkein|free|frei|\bok\b|\bend|test|de-?\s?ic|anti|heat"
     r"|heiz|d[ée]givr|fault|defe[ck]t|error|fehler|possible|risk))"
-    r".*(\bic(e|ed|ing)\b|vereis|\beis(ansatz|erkennung)?\b|givr|结冰|覆冰)"
+    r".*(\b(ic(e|ed|ing)|rime|glaze)\b|vereis|\beis(ansatz|erkennung)?\b|givr|结冰|覆冰)"
 )
 _NORMAL_IN_NAME = re.compile(
     r"(?<![a-z])(normal|clean|healthy|ice[ _-]?free|(no|non|not)[ _-]?ic(e|ing))|eisfrei|正常"
@@ -77,48 +77,48 @@ class _LabelReader:
             if not has_intervals:
                 rows["end_s"] = self._ends_of_rows(rows)
             return LabelFile(self.table, self._checked(rows[rows["label"].notna()], cells))
-        if text := next((role for role in ("message", "state") if role in self.roles), None):
+        is_normal = has_intervals and _is_named_normal(self.table)
+        text = next((role for role in ("message", "state") if role in self.roles), None)
+        if text and not is_normal:
             return self._read_log(rows, cells, self.roles[text])
-        return LabelFile(self.table, self._checked(rows.assign(label=self._label_in_name()), cells))
+        kind = "normal, as its name says" if is_normal else "iced"
+        self.ledger.note(f"all its periods are taken as {kind}.", self.table.place)
+        return LabelFile(self.table, self._checked(rows.assign(label=float(not is_normal)), cells))
 
     def _intervals(self) -> tuple[Cells, pd.DataFrame]:
+        """No row is dropped here, as it is among readings: each may be a whole icing event."""
         cells = self.table.load(self.roles.values())
-        positions = [self.roles["start"], self.roles["end"]]
-        self._refuse_any(
-            cells.surplus > 0, cells, "has more fields than the header; quote its text"
-        )
-        filled = [matches(as_text(column), ".") for column in cells.columns.values()]
-        is_footer = ~matches(as_text(cells.columns[positions[0]]), r"\d") & (np.sum(filled, 0) <= 1)
-        cells = cells.where(~(is_footer & ~matches(as_text(cells.columns[positions[1]]), r"\d")))
-        # Read as one column, so that either can show which number is the day.
-        both = pa.chunked_array(
-            [c for p in positions for c in as_text(cells.columns[p]).chunks], pa.string()
-        )
-        stamps = read_stamps(
-            both, date_order_of(self.table, positions, self.site), self.table.place
-        )
-        is_open = np.append(
-            np.zeros(len(cells), bool), matches(both[len(cells) :], "^(-*|nat|nan)$")
-        )
-        if (unreadable := np.isnan(stamps.seconds) & ~is_open).any():
-            at = int(np.argmax(unreadable))
-            raise InputError(
-                f"{self.table.place}, line {cells.lines[at % len(cells)]}: {quoted(both[at])} is "
-                "not a date and time; write it as 2015-01-30 03:30"
-            )
-        if len(cells) and not matches(both, r":|^\d{9}|^\d{5}[.,]\d+$").any():
-            stamps.seconds[len(cells) :] += DAY_S - _INSTANT_S
-            self.ledger.note(
-                "has dates without times; each last day counts whole.", self.table.place
-            )
-        # Each time is a stream of its own: in a repeated hour, the first reading is taken.
-        times_s = in_utc(
-            stamps, self.table, positions, np.arange(len(both)), self.site, self.ledger
-        )
-        skipped = (np.isnan(times_s) & ~is_open).reshape(2, -1).any(axis=0)
-        self._refuse_any(skipped, cells, "has a time that daylight saving skips; check `timezone`")
-        start_s, end_s = times_s.reshape(2, -1)
+        self._refuse_any(cells.surplus > 0, cells, "has more fields than the header")
+        columns = [as_text(column) for column in cells.columns.values()]
+        has_digits = np.any([matches(column, r"\d") for column in columns], axis=0)
+        is_footer = ~has_digits & (np.sum([matches(c, ".") for c in columns], axis=0) <= 1)
+        cells = cells.where(~is_footer)
+        start_s, end_s = self._starts_and_ends_s(cells).reshape(2, -1)
         return cells, self._with_turbines(pd.DataFrame({"start_s": start_s, "end_s": end_s}), cells)
+
+    def _starts_and_ends_s(self, cells: Cells) -> NDArray[np.float64]:
+        """Read as one column, so that either can show which number is the day."""
+        table, count = self.table, len(cells)
+        positions = [self.roles["start"], self.roles["end"]]
+        chunks = [chunk for p in positions for chunk in as_text(cells.columns[p]).chunks]
+        texts = pa.chunked_array(chunks, pa.string())
+        stamps = read_stamps(texts, date_order_of(table, positions, self.site), table.place)
+        if count and not matches(texts, ":").any() and not np.any(stamps.seconds % DAY_S > 0):
+            stamps.seconds[count:] += DAY_S - _INSTANT_S
+            self.ledger.note("has dates without times; each last day counts whole.", table.place)
+        # Each time is a stream of its own: in a repeated hour, the first reading is taken.
+        times_s = in_utc(stamps, table, positions, np.arange(2 * count), self.site, self.ledger)
+        is_open_end = matches(texts, "^(-*|nat|nan)$") & (np.arange(2 * count) >= count)
+        if (is_bad := np.isnan(times_s) & ~is_open_end).any():
+            at = int(np.argmax(is_bad))
+            fault = (
+                "is not a date and time; write it as 2015-01-30 03:30"
+                if np.isnan(stamps.seconds[at])
+                else "is skipped by daylight saving; check `timezone` in SITE.yaml"
+            )
+            line = cells.lines[at % count]
+            raise InputError(f"{table.place}, line {line}: {quoted(texts[at])} {fault}")
+        return times_s
 
     def _moments(self) -> tuple[Cells, pd.DataFrame]:
         if "start" in self.roles:
@@ -181,7 +181,7 @@ class _LabelReader:
             self.ledger.note(f"these messages count as ice: {listed(chosen)}.", self.table.place)
         others = [message for message, match in zip(messages, is_ice, strict=True) if not match]
         near = [message for message in others if re.search(r"\bic(e|ing)|frost", message, re.I)]
-        if near or not chosen:
+        if others:
             self.ledger.note(
                 f"these do not match the message pattern: {listed(near or others)}.",
                 self.table.place,
@@ -200,20 +200,6 @@ class _LabelReader:
         )
         iced = self._checked(rows[is_ice[codes]].assign(label=1.0), cells)
         return LabelFile(self.table, iced, covered.assign(label=0.0))
-
-    def _label_in_name(self) -> float:
-        if self.pattern:
-            self.ledger.note("has no message column, so the pattern is not used.", self.table.place)
-        name = re.sub(
-            r"(?<=[a-z])(?=[A-Z])", " ", self.table.sheet or self.table.source.stem
-        ).lower()
-        # The later word decides, as in `icing_normal` and `normal_farm_iced`.
-        last_normal = max((m.end() for m in _NORMAL_IN_NAME.finditer(name)), default=0)
-        last_iced = max((m.end() for m in _ICED_IN_NAME.finditer(name)), default=0)
-        is_normal = last_normal > 0 and last_normal >= last_iced
-        kind = "normal, as its name says" if is_normal else "iced"
-        self.ledger.note(f"its periods are taken as {kind}.", self.table.place)
-        return float(not is_normal)
 
     def _checked(self, rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
         faults = {
@@ -242,6 +228,14 @@ class _LabelReader:
             f"{self.table.place}: neither startTime and endTime nor a time with icing or a message "
             f"among {present}. " + site_lines("columns:\n  start: ITS NAME\n  end: ITS NAME")
         )
+
+
+def _is_named_normal(table: Table) -> bool:
+    """The later word decides, as in `icing_normal` and `normal_farm_iced`."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.sheet or table.source.stem).lower()
+    last_normal = max((match.end() for match in _NORMAL_IN_NAME.finditer(name)), default=0)
+    last_iced = max((match.end() for match in _ICED_IN_NAME.finditer(name)), default=0)
+    return last_normal > 0 and last_normal >= last_iced
 
 
 def _until_next(starts_s: pd.Series) -> NDArray[np.float64]:

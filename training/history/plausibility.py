@@ -158,7 +158,7 @@ def _suspected_unit(
         hot = values[(values > 50) & (values < 130)]
         is_hot = len(hot) > 0.05 * len(values) and len(np.unique(hot)) >= _ENOUGH_VALUES
         return "°F" if is_hot or np.quantile(values, 0.05) > 30 else None
-    return "km/h" if _looks_like_kilometres_an_hour(frame) else None
+    return "km/h" if np.median(values) < 60 and _looks_like_kilometres_an_hour(frame) else None
 
 
 def _is_tiny(frame: pd.DataFrame, site: Site) -> bool:
