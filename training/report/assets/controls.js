@@ -14,7 +14,6 @@ async function show(change) {
   view.to = view.from + length;
   if (unpacking?.turbine !== view.turbine) {
     unpacking = { turbine: view.turbine, series: unpackSeries(REPORT.turbines[view.turbine]) };
-    byId("fleet").parentElement.scrollTop = (view.turbine - 4) * fleetRowPx();
   }
   const { turbine, series } = unpacking;
   const unpacked = { turbine, series: await series };
@@ -28,6 +27,7 @@ function draw() {
   frameRequested = false;
   if (shown.turbine !== view.turbine) return;
   drawFleet(byId("fleet"), byId("fleet-axis"), view);
+  scrollFleetTo(byId("fleet").parentElement, view.turbine);
   drawTimeline(timeline, shown.series, view);
   if (byId("power-curve")) drawPowerCurve(byId("power-curve"), shown.series, view);
   byId("turbine").selectedIndex = view.turbine;
@@ -57,7 +57,14 @@ const ACTIONS = {
   out: () => zoom(2),
   all: () => show({ from: REPORT.from, to: REPORT.to }),
 };
-const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "+": "in", "=": "in", "-": "out", 0: "all" };
+const KEYS = {
+  ArrowLeft: "earlier",
+  ArrowRight: "later",
+  "+": "in",
+  "=": "in",
+  "-": "out",
+  0: "all",
+};
 
 function viewOfAddress() {
   const given = new URLSearchParams(location.hash.slice(1));
@@ -85,8 +92,11 @@ function showTooltip({ offsetX, offsetY }) {
   if (!onData) return;
   const cell = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
   const rows = [["UTC", formatTime(shown.series.start[i])], ...describePoint(shown.series, i)];
-  tooltip.replaceChildren(...rows.flatMap(([name, value]) => [cell("dt", name), cell("dd", value)]));
-  const left = offsetX > timeline.clientWidth / 2 ? offsetX - tooltip.offsetWidth - 14 : offsetX + 14;
+  tooltip.replaceChildren(
+    ...rows.flatMap(([name, value]) => [cell("dt", name), cell("dd", value)]),
+  );
+  const left =
+    offsetX > timeline.clientWidth / 2 ? offsetX - tooltip.offsetWidth - 14 : offsetX + 14;
   const top = clamp(offsetY - 30, 0, timeline.clientHeight - tooltip.offsetHeight);
   Object.assign(tooltip.style, { left: `${left}px`, top: `${top}px` });
   placeBand(byId("cursor"), offsetX, offsetX);

@@ -87,7 +87,14 @@ function ticks(from, to, most) {
 function valueAxis(pen, x, y, values, format = formatNumber) {
   for (const value of values) {
     const row = Math.round(y(value)) + 0.5;
-    line(pen, [[x.start, row], [x.end, row]], "grid");
+    line(
+      pen,
+      [
+        [x.start, row],
+        [x.end, row],
+      ],
+      "grid",
+    );
     label(pen, format(value), x.start - 8, row, "right");
   }
 }

@@ -33,6 +33,12 @@ function drawPowerCurve(canvas, series, view) {
     scatter(0, series.length, iced, "ice-light", 0.8, 1.8);
     if (stop - first < 2000) scatter(first, stop, (i) => !iced(i), "ink", 0.5, 1.5);
     scatter(first, stop, iced, "ice", 0.85, 2.4);
-    if (curve) line(pen, curve.map(([wind, power]) => [x(wind), y(power)]), "expected", { width: 1.8 });
+    if (curve)
+      line(
+        pen,
+        curve.map(([wind, power]) => [x(wind), y(power)]),
+        "expected",
+        { width: 1.8 },
+      );
   });
 }

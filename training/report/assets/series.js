@@ -63,7 +63,9 @@ function byPixel(series, name, x) {
     const gap = i > first && x(series.start[i]) - x(series.end[i - 1]) > 1;
     if (gap) cells.push({ x: pixel, mean: NaN });
     if (gap || !cell || pixel - cell.x >= 1) {
-      cells.push((cell = { x: pixel, mean: NaN, low: Infinity, high: -Infinity, sum: 0, count: 0 }));
+      cells.push(
+        (cell = { x: pixel, mean: NaN, low: Infinity, high: -Infinity, sum: 0, count: 0 }),
+      );
     }
     const value = series[name][i];
     if (Number.isNaN(value)) continue;

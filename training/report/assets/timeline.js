@@ -64,10 +64,23 @@ function drawTimeline(canvas, series, view) {
   const lanesTop = height - AXIS_PX - LANES.length * LANE_PX;
   const panelsBottom = lanesTop - 12;
 
-  fillSpans(pen, spans(series, x, (i) => series.flags[i] & FLAG.alarm, 2), 0, lanesTop, "ice-wash");
+  fillSpans(
+    pen,
+    spans(series, x, (i) => series.flags[i] & FLAG.alarm, 2),
+    0,
+    lanesTop,
+    "ice-wash",
+  );
   for (const [time, text] of timeTicks(x)) {
     const column = Math.round(x(time)) + 0.5;
-    line(pen, [[column, TITLE_PX], [column, height - AXIS_PX + 4]], "grid");
+    line(
+      pen,
+      [
+        [column, TITLE_PX],
+        [column, height - AXIS_PX + 4],
+      ],
+      "grid",
+    );
     label(pen, text, Math.min(column, x.end - 16), height - 9, "center");
   }
   const weights = PANELS.reduce((sum, panel) => sum + panel.weight, 0);
@@ -85,7 +98,11 @@ function drawPanel(pen, series, panel, x, top, bottom) {
   const expected = panel.name === "power" ? byPixel(series, "expected", x) : [];
   const limits = panel.limit == null ? [] : [panel.limit];
   const values = [...measured.flatMap((c) => (c.count ? [c.low, c.high] : [])), ...limits];
-  const y = scale(...extent([...values, ...expected.map((c) => c.mean)], panel.includes), bottom, top);
+  const y = scale(
+    ...extent([...values, ...expected.map((c) => c.mean)], panel.includes),
+    bottom,
+    top,
+  );
   const through = (cells) => cells.map((cell) => [cell.x, y(cell.mean)]);
 
   valueAxis(pen, x, y, ticks(y.from, y.to, Math.max((bottom - top) / 32, 2.5)));
@@ -103,7 +120,15 @@ function drawPanel(pen, series, panel, x, top, bottom) {
   });
   label(pen, panel.title, x.start, top - 11, "left", "ink");
   for (const limit of limits) {
-    line(pen, [[x.start, y(limit)], [x.end, y(limit)]], "muted", { dash: [4, 4] });
+    line(
+      pen,
+      [
+        [x.start, y(limit)],
+        [x.end, y(limit)],
+      ],
+      "muted",
+      { dash: [4, 4] },
+    );
     label(pen, `- - ${panel.limitName} ${formatNumber(limit)}`, x.end, top - 11, "right");
   }
 }
@@ -132,7 +157,13 @@ function drawLane(pen, series, lane, x, top) {
   label(pen, lane.title, x.start - 8, top + 7, "right");
   fillSpans(pen, [[x.start, x.end]], top, top + 13, "lane");
   for (const [test, tone, leastPx] of lane.marks) {
-    fillSpans(pen, spans(series, x, (i) => test(series, i), leastPx), top, top + 13, tone);
+    fillSpans(
+      pen,
+      spans(series, x, (i) => test(series, i), leastPx),
+      top,
+      top + 13,
+      tone,
+    );
   }
 }
 
@@ -154,7 +185,9 @@ function describeState(series, i) {
 function describePoint(series, i) {
   const flags = series.flags[i];
   const shown = (name, unit, digits) =>
-    REPORT.physical ? `${formatNumber(series[name][i], digits)} ${unit}` : formatNumber(series[name][i]);
+    REPORT.physical
+      ? `${formatNumber(series[name][i], digits)} ${unit}`
+      : formatNumber(series[name][i]);
   const rows = {
     power: ["Power", shown("power", "kW", 1)],
     expected: ["Expected", shown("expected", "kW", 1)],

@@ -15,7 +15,14 @@ function drawTradeoff(canvas, detectors) {
   valueAxis(pen, x, y, ticks(0, 1, 5), formatPercent);
   for (const rate of [0.1, 0.3, 1, 3, 10, 30, 100, 300].filter((r) => log(r) <= x.to)) {
     const column = Math.round(x(log(rate))) + 0.5;
-    line(pen, [[column, y.start], [column, y.end]], "grid");
+    line(
+      pen,
+      [
+        [column, y.start],
+        [column, y.end],
+      ],
+      "grid",
+    );
     label(pen, rate === LEAST_FALSE_ALARMS ? `≤ ${rate}` : rate, column, y.start + 13, "center");
   }
   label(pen, "False alarms per 1,000 hours", (x.start + x.end) / 2, y.start + 31, "center");
