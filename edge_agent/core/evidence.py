@@ -123,11 +123,13 @@ class Evidence:
         self.power_repeats = self.power_repeats + 1 if power_kw == self.power_kw else 0
         self.wind_ms, self.power_kw = wind_ms, power_kw
         stuck: tuple[str, ...] = ()
+        # One reading may repeat by chance. Both together hardly do, which shows a repeat sooner.
+        needed = criteria.stuck_repeats - (self.wind_repeats > 0 and self.power_repeats > 0)
         producing = power_kw > PRODUCING * criteria.rated_kw
         # A calm, a standstill, a limit and full load all give honest constants.
-        if self.wind_repeats >= criteria.stuck_repeats and (wind_ms > 0 or producing):
+        if self.wind_repeats >= needed and (wind_ms > 0 or producing):
             stuck += (WIND,)
-        if self.power_repeats >= criteria.stuck_repeats and producing:
+        if self.power_repeats >= needed and producing:
             is_held = obstacle == "curtailed" or power_kw >= AT_RATED * criteria.rated_kw
             stuck += () if is_held else (POWER,)
         return stuck

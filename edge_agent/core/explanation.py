@@ -36,7 +36,7 @@ class Shortfall:
 
 
 def why_raised(manifest: Manifest, finding: Finding, shortfall: Shortfall, chance: float) -> str:
-    where = "" if isnan(finding.temperature_c) else f" at {finding.temperature_c:.1f} °C"
+    where = "" if isnan(finding.temperature_c) else f" at {finding.temperature_c:z.1f} °C"
     if shortfall.steps:
         power = _against(shortfall.power_kw, shortfall.expected_kw, shortfall.steps)
         return f"Power has been {power} for {_span(shortfall.steps * manifest.period_s)}{where}."

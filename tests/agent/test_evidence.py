@@ -74,6 +74,13 @@ def test_an_anemometer_that_freezes_as_the_wind_drops_raises_no_alarm_then_or_af
     assert statuses(events)[-1].state == "ok"
 
 
+def test_a_logger_that_freezes_on_one_bad_step_raises_no_alarm():
+    script = Script()
+    samples = script.clean(5) + script.clean(9, wind_speed=11.0, power=99.0)
+    events = play(make_fleet(), samples)
+    assert reasons(events)[5:] == ["suspected"] + ["stuck_sensor"] * 8
+
+
 def test_a_frozen_logger_does_not_clear_an_alarm():
     script = Script()
     frozen = {"wind_speed": 8.0, "power": 660.0}
