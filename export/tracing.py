@@ -26,7 +26,11 @@ def trace(detector: Detector) -> onnx.ModelProto:
         torch.ones(TRACED_BATCH, len(ROWS), BINS),
     )
     traced = io.BytesIO()
-    with warnings.catch_warnings():
+    # onnxruntime cancels a transpose in the network against one in the features by turning all
+    # that lies between, which makes the features up to four times as slow. It stops at a Reshape.
+    shape = (-1, detector.features.channels, spec.window_steps)
+    fence = detector.features.register_forward_hook(lambda _, __, maps: maps.reshape(shape))
+    with fence, warnings.catch_warnings():
         # They are about what tracing might get wrong; parity measures whether it did.
         warnings.simplefilter("ignore")
         torch.onnx.export(

@@ -35,7 +35,13 @@ class Layer:
     weights: dict[int, NDArray[np.float32]]
     # Of a convolution or a Gemm; otherwise a single zero.
     bias: NDArray[np.float32]
-    multiply_adds: int
+    # For one window.
+    output_size: int
+
+    @property
+    def multiply_adds(self) -> int:
+        gates = self.weights[2].shape[1] // self.weights[2].shape[2] if self.is_recurrent else 1
+        return self.output_size * gates * sum(self.matrices(n).shape[2] for n in self.weights)
 
     @property
     def is_recurrent(self) -> bool:
@@ -43,7 +49,8 @@ class Layer:
 
     @property
     def is_dense(self) -> bool:
-        return self.node.op_type in ("MatMul", "Gemm")
+        """A matrix on the left, as for pooling over time, is not: it has no integer kernel."""
+        return self.node.op_type in ("MatMul", "Gemm") and 1 in self.weights
 
     @property
     def is_plain_convolution(self) -> bool:
@@ -57,10 +64,11 @@ class Layer:
 
     @property
     def best_precision(self) -> Precision:
-        has_kernel = self.is_dense or self.is_plain_convolution
+        if not (self.is_dense or self.is_plain_convolution):
+            return Precision.INT8_WEIGHTS
         _, outputs, inputs = self.matrices(1).shape
         pays = self.multiply_adds >= MIN_INTEGER_WORK and min(outputs, inputs) >= MIN_INTEGER_REUSE
-        return Precision.INT8 if has_kernel and pays else Precision.INT8_WEIGHTS
+        return Precision.INT8 if pays else Precision.INT8_WEIGHTS
 
     def matrices(self, number: int) -> NDArray[np.float32]:
         """A weight as [directions, outputs, inputs]."""
@@ -91,34 +99,30 @@ def find_layers(model: onnx.ModelProto) -> list[Layer]:
     for node, weights in candidates:
         name = _module_name(node)
         seen[name] += 1
-        output, weight = outputs[node.output[0]], weights[1]
-        if node.op_type in RECURRENT_OPERATORS:
-            positions = len(output)
-        else:
-            positions = output.size // (len(weight) if node.op_type == "Conv" else output.shape[-1])
-        work = positions * sum(w.size for w in weights.values())
+        numbered = name if seen[name] == 1 else f"{name}#{seen[name]}"
         has_bias = node.op_type in ("Conv", "Gemm") and len(node.input) > 2
         bias = constants[node.input[2]] if has_bias else np.zeros(1, np.float32)
-        numbered = name if seen[name] == 1 else f"{name}#{seen[name]}"
-        layers.append(Layer(numbered, node, weights, bias, work))
+        layers.append(Layer(numbered, node, weights, bias, outputs[node.output[0]].size))
     return layers
 
 
 def _weights(node: onnx.NodeProto, constants: dict[str, NDArray]) -> dict[int, NDArray]:
     if node.op_type in RECURRENT_OPERATORS:
         numbers = [1, 2]
+    elif node.op_type == "MatMul" and node.input[0] in constants:
+        numbers = [0]
     elif node.op_type in ("Conv", "MatMul", "Gemm"):
         numbers = [1]
     else:
         return {}
-    if "/features/" in node.name or any(name not in constants for name in node.input[1:3]):
+    fixed = [node.input[numbers[0]], *node.input[2:3]]
+    if "/features/" in node.name or any(name not in constants for name in fixed):
         return {}
-    weights = {number: constants[node.input[number]] for number in numbers}
-    attributes = attributes_of(node)
+    first, attributes = constants[fixed[0]], attributes_of(node)
     unusual = attributes.get("transA") or any(attributes.get(k, 1) != 1 for k in ("alpha", "beta"))
-    if unusual or (node.op_type == "MatMul" and weights[1].ndim != 2):
+    if unusual or first.size < MIN_WEIGHTS or (node.op_type == "MatMul" and first.ndim != 2):
         return {}
-    return weights if weights[1].size >= MIN_WEIGHTS else {}
+    return {number: constants[node.input[number]] for number in numbers}
 
 
 def _module_name(node: onnx.NodeProto) -> str:

@@ -157,11 +157,7 @@ class _Writer:
     def integer_convolution(self, layer: Layer) -> None:
         node, calibration = layer.node, self.quantiser.calibration
         if node.input[0] not in self.coded:
-            codes = self.encode(layer, (-1, 1))
-            # onnxruntime runs integer convolutions channels-last, and would turn the features
-            # before them that way too, at up to twice their cost. It stops at a Reshape.
-            fenced = self.add("Reshape", codes.tensor, np.zeros(3, np.int64))
-            self.coded[node.input[0]] = replace(codes, tensor=fenced)
+            self.coded[node.input[0]] = self.encode(layer, (-1, 1))
         given = self.coded[node.input[0]]
         seen, rectified = calibration.outputs[layer.name], self.rectified(layer)
         # Codes that start at zero are the ReLU.
