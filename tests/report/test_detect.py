@@ -41,6 +41,20 @@ def test_later_rows_change_no_earlier_state(model, tmp_path):
     assert (event.ongoing, event.end) == (1, "2021-01-31T23:40:00Z")
 
 
+def test_a_stray_stamp_stretches_neither_the_report_nor_an_event(model, tmp_path, capsys, caplog):
+    rows = icing().head(70)
+    rows.loc[5, "time"] = pd.Timestamp("2090-01-01T00:00Z")
+    assert detect(model, tmp_path, rows) == 0
+    assert table(tmp_path, "events")["end"].tolist() == ["2021-01-31T23:40:00Z"]
+    assert "2090" not in capsys.readouterr().out and "stamps: 1" in caplog.text
+
+
+def test_a_file_in_the_place_of_the_folder_is_refused(model, tmp_path, capsys):
+    (tmp_path / "out").write_text("mine")
+    assert detect(model, tmp_path, icing()) == 2
+    assert "is a file" in capsys.readouterr().err
+
+
 def test_several_processes_write_the_same_files(model, tmp_path):
     farm = [icing(turbine=name).iloc[skip:] for skip, name in enumerate("CAB")]
     detect(model, tmp_path / "one", *farm, options=["--jobs", "1"])

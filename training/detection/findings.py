@@ -1,5 +1,6 @@
 """All that is found in a history, as tables."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from training.detection.backtest import Backtest
 from training.detection.losses import add_losses, event_table, monthly_table
 from training.detection.steps import tabulate_steps
 from training.tracks import Track
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,14 @@ class Findings:
     months: pd.DataFrame
 
 
-def gather_findings(manifest: Manifest, tracks: Sequence[Track], backtest: Backtest) -> Findings:
-    """`backtest` may cover only a part of `tracks`."""
+def gather_findings(
+    manifest: Manifest, tracks: Sequence[Track], backtest: Backtest, *, partial: bool = False
+) -> Findings:
+    """`partial` says that the backtest was given only some of the steps in `tracks`."""
     steps = tabulate_steps(manifest, tracks, backtest.states)
+    if not partial and (strays := int(steps["state"].isna().sum())):
+        log.warning("Steps left out, as the agent would not believe their stamps: %d", strays)
+        steps = steps[steps["state"].notna()].reset_index(drop=True)
     add_losses(manifest, steps, backtest.alarms)
     events = event_table(manifest, steps, backtest.alarms)
     return Findings(manifest, backtest.states, steps, events, monthly_table(manifest, steps))

@@ -109,6 +109,7 @@ def _event_numbers(
         rows = rows[np.logical_and.accumulate(event[rows] < 0)]
         lead = _lead_in_steps(times_s[rows], deficit_kw[rows], longest_pause_s)
         event[raised - lead : cleared] = number
+    event[steps["state"].isna()] = -1
     return event
 
 

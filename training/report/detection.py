@@ -1,6 +1,7 @@
 """The files of `detect`, which appear together or not at all."""
 
 import logging
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -32,8 +33,11 @@ _DECIMALS = {"_kwh": 1, "_h": 3, "_c": 1, "_ratio": 3, "probability": 4}
 
 def check_folder(folder: Path) -> None:
     """Refuse a folder in which results would replace anything but earlier results."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file; give --out a folder")
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: is a file; give --out a folder")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: cannot be written to; give another --out")
     existing = [folder / name for name in BEGINNINGS if (folder / name).exists()]
     for path in existing:
         if not _begins_with(path, BEGINNINGS[path.name]):

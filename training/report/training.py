@@ -49,9 +49,8 @@ def write_training_report(path: Path, run: "Run", history: History) -> None:
             " on; `rimewatch detect` runs every step."
         )
     model = SimpleNamespace(manifest=manifest, score=run.detector.score)
-    findings = gather_findings(
-        manifest, tracks, run_backtest(model, History(rows, manifest.period_s))
-    )
+    backtest = run_backtest(model, History(rows, manifest.period_s))
+    findings = gather_findings(manifest, tracks, backtest, partial=True)
     write_page(path, Page("training", training_verdict(manifest), findings, history, scope))
 
 
