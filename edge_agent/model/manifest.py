@@ -88,7 +88,7 @@ class Manifest:
             raise InputError("its manifest is damaged; export the model again") from None
         if version != FORMAT_VERSION:
             raise InputError(
-                f"it has model format {version} and this release reads format {FORMAT_VERSION}; "
-                "upgrade Rimewatch"
+                f"it has model format {version!r:.20} and this release reads format "
+                f"{FORMAT_VERSION}; upgrade Rimewatch"
             )
         return build(cls, data, key="manifest")

@@ -13,6 +13,10 @@ MANIFEST_KEY = "rimewatch.manifest"
 MAX_MODEL_BYTES = 256_000_000
 
 
+class BrokenManifest(InputError):
+    """The manifest cannot be read, and the file was changed after export."""
+
+
 class Model(Graph):
     """A graph with its manifest. `load_model` gives one that has been verified."""
 
@@ -27,8 +31,13 @@ class Model(Graph):
                 "it is an ONNX file without a Rimewatch manifest; "
                 "give a file that `rimewatch export` wrote"
             )
-        self.manifest = Manifest.from_json(metadata[MANIFEST_KEY])
         self.intact = is_intact(content, metadata.get(CHECKSUM_KEY, "none"))
+        try:
+            self.manifest = Manifest.from_json(metadata[MANIFEST_KEY])
+        except InputError as error:
+            if self.intact:
+                raise
+            raise BrokenManifest(f"{error} (its checksum is wrong too)") from None
 
     def golden_error(self) -> float:
         """The largest difference from the recorded answers, as a batch and one by one."""

@@ -1,7 +1,7 @@
 """From the fp32 graph and a precision for each layer to the quantised graph.
 
-onnxruntime's own quantiser leaves recurrent weights in float and gives all channels of a tensor one
-scale, which is too coarse for the parity limits. Only standard ONNX operators are written.
+onnxruntime's own quantiser leaves recurrent weights in float, and has no place for a scale for each
+channel of an activation or for our rounding. Only standard ONNX operators are written.
 """
 
 from collections import defaultdict

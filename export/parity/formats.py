@@ -50,7 +50,7 @@ def _findings(result: ParityResult) -> list[str]:
     weights, alarms = result.weights, result.alarms
     counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in result.windows.items())
     lines = [
-        f"Windows: {counts}",
+        f"Windows: {counts or 'none compared'}",
         f"Weights: {weights.precision}, {weights.int8_share:.1%} quantised, {weights.size_bytes:,} "
         f"bytes ({weights.size_bytes / weights.fp32_size_bytes:.1%} of fp32)",
     ]

@@ -10,13 +10,15 @@ import onnx
 
 from edge_agent.errors import InputError
 from edge_agent.model.manifest import Manifest
-from edge_agent.model.runtime import Model, plain_cause, read_model_file
+from edge_agent.model.runtime import BrokenManifest, Model, plain_cause, read_model_file
 from edge_agent.model.session import Graph
+from edge_agent.service.logs import printable
 from export.graph import RECURRENT_OPERATORS, attributes_of, constants_of
 from export.int8.rounding import UNSATURABLE_LIMIT
 from export.parity.comparison import Comparison, Reference
 from export.parity.limits import Limits
 from export.parity.result import Check, ParityResult, at_most, holds
+from export.tracing import trace
 from export.weights import measure_weights
 from training.run import Run
 
@@ -26,12 +28,17 @@ _INTEGER_WEIGHTS = {"QLinearConv": 3, "DequantizeLinear": 0}
 
 def check_file(run: Run, path: Path, limits: Limits | None = None) -> ParityResult:
     """Raises InputError only for a file that is no model; a wrong model fails checks."""
-    content = read_model_file(path)
+    content, limits = read_model_file(path), limits or Limits()
     try:
         model = Model(content)
+    except BrokenManifest as error:
+        weights = measure_weights(onnx.load_from_string(content), trace(run.detector))
+        return ParityResult(
+            (holds("file.manifest", printable(str(error))),), limits, weights, {}, None
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return check_model(Reference(run), model, onnx.load_from_string(content), limits or Limits())
+    return check_model(Reference(run), model, onnx.load_from_string(content), limits)
 
 
 def check_model(

@@ -51,6 +51,13 @@ def test_an_edited_file_fails_in_every_format(rimewatch, run_folder, int8_file, 
     assert (status, json.loads(printed)["passed"]) == (1, False)
 
 
+def test_a_threshold_edited_into_nonsense_fails_parity(rimewatch, run_folder, int8_file, tmp_path):
+    model = tmp_path / "edited.onnx"
+    model.write_bytes(int8_file.read_bytes().replace(b'_probability":0.', b'_probability":7.'))
+    status, table, _ = rimewatch("parity", run_folder, model)
+    assert (status, "raise_probability" in table) == (1, True)
+
+
 def test_a_model_of_another_shape_fails_parity(rimewatch, run_folder, tmp_path):
     status, table, _ = rimewatch("parity", run_folder, rule_model(tmp_path / "rule.onnx"))
     assert (status, "windows of another shape" in table) == (1, True)
