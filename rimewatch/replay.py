@@ -72,22 +72,27 @@ class AgentProgress:
         )
         self.online = threading.Event()
         self.restarted = False
+        # Samples that it took and ignored, because it had already seen later ones.
+        self.ignored = 0
         self._started: object = None
-        self._taken = 0
+        self._taken = self._late = 0
 
     def on_health(self, _topic: str, health: Payload) -> None:
         counters = health.get("counters")
-        taken = counters.get("messages") if isinstance(counters, dict) else None
-        if health.get("online") is not True or not isinstance(taken, int):
+        if health.get("online") is not True or not isinstance(counters, dict):
+            return
+        taken, late = counters.get("messages"), counters.get("samples_late", 0)
+        if not (isinstance(taken, int) and isinstance(late, int)):
             return
         if self.online.is_set():
             if health.get("started") == self._started and taken >= self._taken:
+                self.ignored += late - self._late
                 self.backlog.remove(taken - self._taken)
             else:
                 # What the last process took after its last report will never be counted.
                 self.restarted = True
                 self.backlog.remove(MAX_AHEAD)
-        self._started, self._taken = health.get("started"), taken
+        self._started, self._taken, self._late = health.get("started"), taken, late
         self.online.set()
 
 
@@ -112,6 +117,12 @@ def replay(samples: Iterable[Sample], config: AgentConfig, speed: float | None =
         agent.backlog.wait_below(1)
     if following and agent.restarted:
         log.warning("The agent restarted during the replay, so its count of messages has a gap")
+    if following and agent.ignored:
+        log.warning(
+            "The agent ignored %d samples as older than it had seen; "
+            "to replay the same days again, start it with an empty state_dir",
+            agent.ignored,
+        )
     return Replayed(count, confirmed=following and not agent.restarted)
 
 

@@ -149,11 +149,20 @@ switch_release() {
     done
 }
 
+install_command() {
+    local command=$root/usr/local/bin/rimewatch
+    if [[ -e $command ]] && ! grep -qF opt/rimewatch/current "$command"; then
+        say "Left $command alone, which is not this installer's"
+    else
+        install -Dm755 "$bundle/rimewatch.sh" "$command"
+    fi
+}
+
 install_service() {
     install -Dm644 "$bundle/$UNIT" "$root/etc/systemd/system/$UNIT"
     install -Dm644 "$bundle/rimewatch.sysusers" "$root/etc/sysusers.d/rimewatch.conf"
     install -m644 "$bundle/agent.yaml" "$etc/agent.example.yaml"
-    install -Dm755 "$bundle/rimewatch.sh" "$root/usr/local/bin/rimewatch"
+    install_command
     if ! command -v systemctl >/dev/null; then
         say "No systemd here. Run: $root/usr/local/bin/rimewatch agent --config $etc/agent.yaml"
         return
