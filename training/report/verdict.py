@@ -57,7 +57,7 @@ def detection_verdict(findings: Findings) -> Verdict:
 def _ice_found(findings: Findings, turbines: int, span: str) -> tuple[str, list[str]]:
     events = findings.events
     headline = f"Blade ice on {_which_turbines(events, turbines)}"
-    sentences = [f"{counted(len(events), 'icing alarm')} {span}."]
+    sentences = [f"{counted(len(events), 'icing alarm')} in the data {span}."]
     worst = events.loc[worst_first(events).index[0]]
     facts = [
         f"began on {worst.turbine} on {moment(worst.start)} UTC",
@@ -118,9 +118,10 @@ def _found_figures(findings: Findings, coverage: pd.DataFrame) -> list[Figure]:
         lost_kwh = total["energy_loss_kwh"]
         share = lost_kwh / max(total["produced_kwh"] + lost_kwh, lost_kwh, 1e-9)
         task19_kwh = total["task19_a_loss_kwh"] + total["task19_b_loss_kwh"]
+        stops = energy(total["task19_b_loss_kwh"])
         figures += [
             Figure("Energy lost", energy(lost_kwh), f"{percent(share)} of possible production"),
-            Figure("By the Task 19 rule", energy(task19_kwh), "classes a and b, for comparison"),
+            Figure("By the Task 19 rule", energy(task19_kwh), f"{stops} of it in any cold stop"),
         ]
     if cold_h := coverage["cold_h"].sum():
         name = "Time judged" if manifest.alarm.cold_gate_c is None else "Cold time judged"

@@ -29,7 +29,7 @@ function drawPowerCurve(canvas, series, view) {
     pen.globalAlpha = 1;
   };
   clipped(pen, x, y, () => {
-    scatter(0, series.length, (i) => !iced(i), "cloud", 0.5, 1);
+    scatter(0, series.length, (i) => !iced(i), "cloud", 0.7, series.length < 5000 ? 1.5 : 1);
     scatter(0, series.length, iced, "ice-light", 0.8, 1.8);
     if (stop - first < 2000) scatter(first, stop, (i) => !iced(i), "ink", 0.5, 1.5);
     scatter(first, stop, iced, "ice", 0.85, 2.4);
