@@ -61,6 +61,24 @@ def test_nothing_is_learned_from_the_test_part():
     assert first.manifest.curves == second.manifest.curves
 
 
+def test_an_interrupted_training_resumes_to_the_same_model(tmp_path, monkeypatch, caplog):
+    history, config = iced_history(), quick_config(window_steps=8, fit={"epochs": 2})
+    draw_epoch = TrainingBatches.__call__
+
+    def until_interrupted(batches, epoch):
+        if epoch == 2:
+            raise KeyboardInterrupt
+        return draw_epoch(batches, epoch)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(TrainingBatches, "__call__", until_interrupted)
+        train_labelled(history, config, seed=0, checkpoint_dir=tmp_path)
+    with caplog.at_level("INFO", "training"):
+        resumed = train_labelled(history, config, seed=0, checkpoint_dir=tmp_path)
+    assert "Resuming after epoch 1" in caplog.text
+    assert resumed.manifest == train_labelled(history, config, seed=0).manifest
+
+
 def test_the_seed_decides_the_run():
     history = iced_history()
     ids = [train_labelled(history, quick_config(), seed=seed).manifest.run_id for seed in (1, 1, 2)]
@@ -115,6 +133,15 @@ def test_values_without_units_train_without_physics_and_the_user_is_told(model):
     run = train_labelled(history, quick_config(model), seed=0)
     assert (run.manifest.fleet_curve, run.manifest.alarm.cold_gate_c) == (None, None)
     assert "the physical checks and the cold gate do not apply" in notes(run)
+
+
+def test_a_steady_thermometer_still_gates_and_a_setpoint_that_follows_power_is_dropped():
+    history = iced_history()
+    history = changed(history, ambient_temperature=-5.0, power_setpoint=history.frame["power"] + 9)
+    manifest = prepare(history, quick_config(), seed=0).manifest
+    assert manifest.alarm.cold_gate_c == 3
+    assert manifest.fleet_curve
+    assert "power_setpoint" not in manifest.signal_names
 
 
 def test_any_subset_of_signals_trains():
@@ -203,6 +230,7 @@ def test_recipes_carry_the_papers_settings_under_the_users():
         ({"recipe": ["gcnn"]}, "there is no recipe"),
         ({"window": 64}, "did you mean 'window_steps'"),
         ({"horizon_s": 3_600}, "needs `task: forecast`"),
+        ({"fine_tune": "run", "window_steps": 32}, "takes 'window_steps' from its run"),
         ({"fit": 3}, "'fit' must be keys with values"),
         ({"network": {"hidden": 8}}, "'cnn' has no option 'hidden'"),
         ({"split": {"test_turbines": ["T1"]}}, "needs `by: turbine`"),

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from edge_agent.errors import InputError
 from tests.support.labelled import iced_history, quick_config
-from training.labelled.dataset import make_dataset
+from training.labelled.preparation import prepare
 from training.labelled.shapes import Shape
 from training.labelled.windows import WindowSet, forecast_labels
 from training.tracks import Track
@@ -28,8 +28,7 @@ def all_windows(tracks, max_gap_steps=1, drop_missing=False):
 
 
 def dataset_of(history, model="cnn", **overrides):
-    signals = [history.signal(name) for name in history.signal_names if name != "icing"]
-    return make_dataset(history, signals, quick_config(model, **overrides))
+    return prepare(history, quick_config(model, **overrides), seed=0).dataset
 
 
 def test_windows_span_neither_a_gap_nor_a_turbine():

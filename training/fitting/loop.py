@@ -65,7 +65,8 @@ def fit(
     """
     fingerprint = _fingerprint(detector, replace(settings, device="auto"), seed, data_id)
     detector.to(_choose_device(settings.device))
-    optimiser = torch.optim.AdamW(detector.parameters(), weight_decay=settings.weight_decay)
+    kind = torch.optim.AdamW if settings.optimiser == "adamw" else torch.optim.Adam
+    optimiser = kind(detector.parameters(), weight_decay=settings.weight_decay)
     state = FitState(detector, optimiser)
     if checkpoint_dir:
         resume_checkpoint(checkpoint_dir, state, fingerprint)

@@ -12,6 +12,8 @@ class FitSettings:
     epochs: int = bounded(30, 1, 100_000)
     batch_size: int = bounded(64, 2, 65_536)
     learning_rate: float = bounded(1e-3, 1e-8, 1)
+    # They differ in weight decay: an L2 penalty in Adam, decoupled from the gradient in AdamW.
+    optimiser: Literal["adamw", "adam"] = "adamw"
     weight_decay: float = bounded(0.0, 0, 1)
     schedule: Literal["constant", "cosine"] = "constant"
     # The share of all updates over which the rate first rises from zero.

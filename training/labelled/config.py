@@ -18,6 +18,10 @@ Adaptable = Literal[
     "period_s", "window_steps", "horizon_s", "features", "constructed", "missing", "batch_size"
 ]
 MAX_HORIZON_S = 14 * 86_400.0
+_SETTLED_BY_RUN = {
+    *("task", "horizon_s", "period_s", "window_steps", "network", "cold_gate_c"),
+    *("features", "scaling", "signals", "keep_signals", "constructed"),
+}
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,11 @@ def labelled_config(
     if recipe is not None and str(recipe) not in RECIPES:
         raise InputError(f"there is no recipe {recipe!r:.60}; {near_miss(str(recipe), RECIPES)}")
 
-    settings = recipe_settings(model, recipe, fine_tuning=bool(overrides.get("fine_tune")))
+    fine_tuning = bool(overrides.get("fine_tune"))
+    if fine_tuning and (settled := sorted(_SETTLED_BY_RUN & set(overrides))):
+        raise InputError(f"fine_tune takes '{settled[0]}' from its run; remove one of the two")
+
+    settings = recipe_settings(model, recipe, fine_tuning=fine_tuning)
     fit = overrides.get("fit")
     chosen = {*overrides, *(fit if isinstance(fit, dict) else ())}
     settings["adapt"] = [key for key in get_args(Adaptable) if key not in chosen]

@@ -51,11 +51,16 @@ class Dataset:
             [replace(t, signals=tuple(signals), values=t.values[:, columns]) for t in part]
             for part in self.pieces
         )
-        return replace(self, pieces=pieces)
+        dataset = replace(self, pieces=pieces)
+        if not (dataset.parts[0].class_counts.all() and len(dataset.parts[2])):
+            raise InputError(
+                f"{', '.join(map(repr, signals))} are missing from all the iced, clean or test "
+                "time; choose others with `signals`"
+            )
+        return dataset
 
 
 def make_dataset(history: History, signals: Sequence[Signal], config: LabelledConfig) -> Dataset:
-    _check_labels(history)
     test_turbines = _test_turbines(history, config.split)
     tracks_at = cache(lambda period_s: to_tracks(history, signals, period_s))
     shapes = list(candidate_shapes(config, history.period_s))
@@ -69,7 +74,7 @@ def make_dataset(history: History, signals: Sequence[Signal], config: LabelledCo
     raise InputError(_refusal(history, shapes[-1], config))
 
 
-def _check_labels(history: History) -> None:
+def check_labels(history: History) -> None:
     if LABEL not in history.signal_names:
         raise InputError(f"there are no labels; add an '{LABEL}' column or give --labels")
     for label, word in ((ICED, "iced"), (CLEAN, "ice-free")):
@@ -153,7 +158,7 @@ def _refusal(history: History, smallest: Shape, config: LabelledConfig) -> str:
     fixed = [key for key in ("window_steps", "period_s") if key not in config.adapt]
     if config.task == "forecast" and "horizon_s" not in config.adapt:
         fixed.append("horizon_s")
-    if fixed:
+    if fixed and not config.fine_tune:
         remedies.append(f"lower {' or '.join(fixed)}")
     if config.missing == "drop" and "missing" not in config.adapt:
         remedies.append("set `missing: fill`")

@@ -8,23 +8,26 @@ import torch
 
 from edge_agent.errors import InputError
 from edge_agent.model.manifest import Manifest
-from edge_agent.signals import PITCH, REQUIRED, SETPOINT, TEMPERATURE
+from edge_agent.signals import REQUIRED, TEMPERATURE
 from training.detector import Detector, DetectorSpec
 from training.features.constructed import sources_of
 from training.history.table import History
 from training.label_free.signal_choice import OPTIONAL
-from training.label_free.sufficiency import STEP_S
+from training.label_free.sufficiency import model_period_s
 from training.labelled import physics
 from training.labelled.config import LabelledConfig
-from training.labelled.dataset import Dataset, make_dataset
-from training.labelled.selection import eliminate_signals, is_usable, usable_signals
+from training.labelled.dataset import Dataset, check_labels, make_dataset
+from training.labelled.selection import (
+    checked_signals,
+    eliminate_signals,
+    is_present,
+    usable_signals,
+)
+from training.labelled.shapes import duration
 from training.run import load_run
 from training.tracks import CLEAN
 
 log = logging.getLogger(__name__)
-
-# What the agent's own checks read, whether or not the network does.
-_CHECKED_SIGNALS = (*REQUIRED, PITCH, SETPOINT)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Prepared:
 
 def prepare(history: History, config: LabelledConfig, seed: int) -> Prepared:
     """Whatever is learned here (signals, curves, scaling) comes from the training part alone."""
+    check_labels(history)
     torch.manual_seed(seed)
     if config.fine_tune:
         prepared = _from_run(history, config, config.fine_tune)
@@ -51,11 +55,15 @@ def prepare(history: History, config: LabelledConfig, seed: int) -> Prepared:
 
 def _from_scratch(history: History, config: LabelledConfig, seed: int) -> Prepared:
     names, notes = usable_signals(history, config.signals)
-    checked = [name for name in _CHECKED_SIGNALS if history.physical and is_usable(history, name)]
-    available = [history.signal(name) for name in dict.fromkeys([*names, *checked])]
+    checked = checked_signals(history)
+    # The temperature baseline needs its signal even if the network does without.
+    for_baseline = [TEMPERATURE] * (config.task == "forecast" and is_present(history, TEMPERATURE))
+    available = [history.signal(name) for name in dict.fromkeys([*names, *checked, *for_baseline])]
     if config.simulated_share and "period_s" in config.adapt:
+        period_s = model_period_s(history)
         adapt = tuple(key for key in config.adapt if key != "period_s")
-        config = replace(config, period_s=max(STEP_S, history.period_s), adapt=adapt)
+        config = replace(config, period_s=period_s, adapt=adapt)
+        notes.append(f"simulated ice sets the period to {duration(period_s)}")
     dataset = make_dataset(history, available, config).noting(*notes)
     curves, fleet_curve = physics.reference_curves(history, dataset.pieces[0], config.cold_gate_c)
 
@@ -64,8 +72,8 @@ def _from_scratch(history: History, config: LabelledConfig, seed: int) -> Prepar
         spec = replace(spec, signals=(*REQUIRED, *(name for name in OPTIONAL if name in names)))
     else:
         spec, notes = _scaled_spec(spec, dataset, names, history, config, seed)
-        spec = replace(spec, signals=tuple(dict.fromkeys([*spec.signals, *checked])))
         dataset = dataset.noting(*notes)
+    spec = replace(spec, signals=tuple(dict.fromkeys([*spec.signals, *checked, *for_baseline])))
     dataset = dataset.narrowed(spec.signals)
     detector = Detector(spec)
     if spec.features == "scaled":
@@ -93,7 +101,7 @@ def _from_run(history: History, config: LabelledConfig, folder: Path) -> Prepare
     manifest = run.manifest
     if manifest.network != config.model:
         raise InputError(f"{folder} holds a '{manifest.network}'; give --model {manifest.network}")
-    if history.physical != any(signal.unit for signal in manifest.signals):
+    if any(history.signal(signal.name).unit != signal.unit for signal in manifest.signals):
         raise InputError(f"of {folder} and this data only one has units; train without fine_tune")
     absent = [signal for signal in manifest.signals if signal.name not in history.signal_names]
     if len(absent) == len(manifest.signals) or any(signal.required for signal in absent):

@@ -20,6 +20,7 @@ _CHEN_FIT = {
     "epochs": 50,
     "batch_size": 512,
     "learning_rate": 3e-4,
+    "optimiser": "adam",
     "weight_decay": 5e-4,
     "schedule": "cosine",
 }
@@ -95,7 +96,7 @@ def recipe_settings(
     network: str, recipe: str | None = None, *, fine_tuning: bool = False
 ) -> dict[str, Any]:
     recipe = recipe or recipe_of(network)
-    settings = {"recipe": recipe} | RECIPES[recipe].settings
+    settings: dict[str, Any] = {"recipe": recipe} | RECIPES[recipe].settings
     if (network, recipe) == ("bilstm_tpa", "cnn_bigru_tpa"):
         settings |= _BILSTM_TPA
     if fine_tuning:

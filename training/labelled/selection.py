@@ -6,8 +6,9 @@ import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.settings import near_miss
-from edge_agent.signals import LABEL
+from edge_agent.signals import LABEL, PITCH, REQUIRED, SETPOINT
 from training.history.table import History
+from training.label_free.signal_choice import choose_signals
 from training.labelled.windows import WindowSet
 
 # These give the label away without saying anything about the blades.
@@ -41,19 +42,39 @@ def usable_signals(
     return names, notes
 
 
-def is_usable(history: History, name: str) -> bool:
-    return name in history.signal_names and not _fault(history, name)
+def checked_signals(history: History) -> list[str]:
+    """What the agent's own checks read, whether or not the network does."""
+    if not history.physical:
+        return []
+    names = (*REQUIRED, PITCH, SETPOINT)
+    return [name for name in names if is_present(history, name) and not _hides_ice(history, name)]
+
+
+def is_present(history: History, name: str) -> bool:
+    if name not in history.signal_names:
+        return False
+    labelled = history.frame[LABEL].notna()
+    return bool(history.frame[name][labelled].notna().mean() >= _LEAST_PRESENT_SHARE)
+
+
+def _hides_ice(history: History, name: str) -> bool:
+    """The agent would take every loss under such a setpoint for curtailment."""
+    if name != SETPOINT or not history.physical or not set(REQUIRED) <= set(history.signal_names):
+        return False
+    return SETPOINT not in choose_signals(history, None)
 
 
 def _fault(history: History, name: str) -> str | None:
     if name in _NOT_EVIDENCE:
         return _NOT_EVIDENCE[name]
-    column, labels = history.frame[name], history.frame[LABEL]
-    known = column.notna() & labels.notna()
-    if known.sum() < max(1, _LEAST_PRESENT_SHARE * labels.count()):
+    if not is_present(history, name):
         return "it is almost always missing"
+    if _hides_ice(history, name):
+        return "the agent could not rely on it as a limit"
+    column, labels = history.frame[name], history.frame[LABEL]
     if column.min() == column.max():
         return "it never changes"
+    known = column.notna() & labels.notna()
     if (column == labels)[known].all() or (column == 1 - labels)[known].all():
         return "it is a copy of the labels"
     return None
@@ -73,7 +94,7 @@ def eliminate_signals(
     columns = [windows.tracks[0].signals.index(name) for name in names]
     rows = windows.rows[windows.last_rows[numbers]][:, columns]
     # Trees only compare values, so a number below every reading stands for "missing".
-    rows = np.nan_to_num(rows, nan=np.nanmin(rows, initial=0) - 1)
+    rows = np.nan_to_num(rows, nan=float(np.nanmin(rows, initial=0)) - 1)
     forest = RandomForestClassifier(30, max_depth=8, class_weight="balanced", random_state=seed)
     kept = RFE(forest, n_features_to_select=keep).fit(rows, windows.labels[numbers]).support_
     return tuple(name for name, is_kept in zip(names, kept, strict=True) if is_kept)

@@ -59,9 +59,11 @@ def _at_data_period(config: LabelledConfig, data_period_s: float) -> Shape:
     too_slow = data_period_s > shape.period_s * _PERIOD_TOLERANCE
     if "period_s" not in config.adapt:
         if too_slow:
+            remedy = f"set period_s to {data_period_s:g} or more"
             raise InputError(
                 f"the model needs a row every {duration(shape.period_s)} and the data has one "
-                f"every {duration(data_period_s)}; set period_s to {data_period_s:g} or more"
+                f"every {duration(data_period_s)}; "
+                + ("train without fine_tune" if config.fine_tune else remedy)
             )
         return shape
     if shape.period_s > data_period_s * _PERIOD_TOLERANCE:

@@ -28,11 +28,11 @@ def forecast_labels(labels: NDArray[np.int8], horizon_steps: int) -> NDArray[np.
 
 def unbroken_spans(track: Track, max_gap_steps: int, drop_missing: bool) -> list[tuple[int, int]]:
     """Start and stop of each stretch without a gap. To `drop_missing`, any hole is a gap."""
-    known = np.isfinite(track.values)
+    readings = _readings_a_step(track)
     if drop_missing:
-        return stretches(known.all(axis=1))
+        return stretches(readings == len(track.signals))
     spans: list[tuple[int, int]] = []
-    for start, stop in stretches(known.any(axis=1)):
+    for start, stop in stretches(readings > 0):
         bridged = spans and start - spans[-1][1] <= max_gap_steps
         spans.append((spans.pop()[0] if bridged else start, stop))
     return spans
@@ -63,7 +63,7 @@ class WindowSet:
         lengths = np.array([len(track) for track in self.tracks], dtype=np.intp)
         history = _joined([np.arange(1, length + 1) for length in lengths], np.intp)
         labels = _joined([track.labels for track in self.tracks], np.int8)
-        has_data = _joined([np.isfinite(t.values).any(axis=1) for t in self.tracks], np.bool_)
+        has_data = _joined([_readings_a_step(track) > 0 for track in self.tracks], np.bool_)
         usable = has_data & (labels != UNLABELLED) & (history >= shape.min_history_steps)
 
         # By row of `rows`.
@@ -107,6 +107,10 @@ class WindowSet:
 
 def evenly(items: NDArray, most: int) -> NDArray:
     return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.intp)]
+
+
+def _readings_a_step(track: Track) -> NDArray[np.intp]:
+    return np.isfinite(track.values).sum(axis=1)
 
 
 def _joined(parts: Sequence[NDArray], kind: type) -> NDArray:
