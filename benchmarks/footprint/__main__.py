@@ -25,9 +25,10 @@ from edge_agent.model.runtime import load_model
 from edge_agent.sample import Sample
 from tests.support.broker import Subscriber, wait_until
 
-ONE_TURBINE_S = 30
-FLEET_S = 8
-WARM_UP_STEPS = 6
+# Whole numbers of the agent's five-second checkpoints.
+ONE_TURBINE_S = 20
+FLEET_S = 10
+WARM_UP_STEPS = 3
 LATENCY_ROUNDS = 5
 STARTS = 5
 

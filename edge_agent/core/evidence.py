@@ -27,10 +27,10 @@ SETPOINT_REACH = 0.05
 SURPLUS_MARGIN = 0.05
 # Shares of expected power.
 DEFICIT = 0.9
+GROSS_DEFICIT = 0.7
 SURPLUS = 1.3
 # Ice does not make a controller pitch out of the wind; curtailing, starting and stopping do.
 PITCHED_OUT_DEG = 3.0
-# A reading is stuck from its second repeat: soon enough that it cannot raise an alarm.
 STUCK_REPEATS = 2
 STUCK_AT_LEAST_S = 300.0
 
@@ -109,7 +109,7 @@ class Evidence:
             obstacle = _operating_obstacle(
                 criteria, power_kw, expected_kw, row[setpoint_at], pitched_out, temperature_c
             )
-            stuck = self._find_stuck(criteria, wind_ms, power_kw, obstacle)
+            stuck = self._find_stuck(criteria, wind_ms, power_kw, expected_kw, obstacle)
         if stuck:
             obstacle = "stuck_sensor"
         elif self.history.bit_count() < criteria.min_history_steps:
@@ -117,14 +117,23 @@ class Evidence:
         return Finding(obstacle, not stuck, wind_ms, power_kw, temperature_c, expected_kw, stuck)
 
     def _find_stuck(
-        self, criteria: Criteria, wind_ms: float, power_kw: float, obstacle: Obstacle | None
+        self,
+        criteria: Criteria,
+        wind_ms: float,
+        power_kw: float,
+        expected_kw: float,
+        obstacle: Obstacle | None,
     ) -> tuple[str, ...]:
         self.wind_repeats = self.wind_repeats + 1 if wind_ms == self.wind_ms else 0
         self.power_repeats = self.power_repeats + 1 if power_kw == self.power_kw else 0
         self.wind_ms, self.power_kw = wind_ms, power_kw
         stuck: tuple[str, ...] = ()
-        # One reading may repeat by chance. Both together hardly do, which shows a repeat sooner.
-        needed = criteria.stuck_repeats - (self.wind_repeats > 0 and self.power_repeats > 0)
+        if not (self.wind_repeats or self.power_repeats):
+            return stuck
+        # A reading may repeat once by chance. It is not given the benefit of the doubt if the
+        # other repeats too, or if it shows a loss so gross that two steps would raise an alarm.
+        gross = obstacle is None and power_kw < GROSS_DEFICIT * expected_kw
+        needed = criteria.stuck_repeats - (gross or bool(self.wind_repeats and self.power_repeats))
         producing = power_kw > PRODUCING * criteria.rated_kw
         # A calm, a standstill, a limit and full load all give honest constants.
         if self.wind_repeats >= needed and (wind_ms > 0 or producing):

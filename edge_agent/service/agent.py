@@ -20,6 +20,8 @@ from edge_agent.service.station import Station
 log = logging.getLogger(__name__)
 
 TICK_S = 1.0
+# A tick may come this much early or late, to share its wake-up with a message.
+TICK_SLACK_S = 0.25
 RESUBSCRIBE_S = 30.0
 CLOCK_STEP_S = 2.0
 MESSAGES_PER_ROUND = 256
@@ -40,7 +42,7 @@ class Agent:
     @property
     def due_s(self) -> float:
         """The monotonic time by which `work` must run again, even if nothing comes."""
-        due_s = min(self._tick_at_s, self._inbox.save_at_s, self.link.due_s)
+        due_s = min(self._tick_at_s + 2 * TICK_SLACK_S, self._inbox.save_at_s, self.link.due_s)
         if self._answered and not self.station.dispatcher.outbox.waiting:
             return min(due_s, self.station.health.next_s)
         return due_s
@@ -66,7 +68,7 @@ class Agent:
         station.dispatcher.write_log()
 
     def save(self) -> None:
-        self.station.save()
+        self.station.save(flush=bool(self._inbox.unacknowledged))
         packet_ids = self._inbox.take_saved(time.monotonic())
         if self.link.client:
             for packet_id in packet_ids:
@@ -192,7 +194,7 @@ class Agent:
 
     def _tick(self, monotonic_s: float) -> None:
         station, link, now_s = self.station, self.link, time.time()
-        self._tick_at_s = monotonic_s + TICK_S
+        self._tick_at_s = monotonic_s + TICK_S - TICK_SLACK_S
         station.tick(monotonic_s, now_s)
         if station.fleet.changed or station.fleet.intake.touched:
             self._note_change(monotonic_s, decided=False)

@@ -58,12 +58,12 @@ class Keeper:
             return False
         return True
 
-    def save(self, collect: Callable[[bool], State], history: int) -> None:
+    def save(self, collect: Callable[[bool], State], history: int, *, flush: bool) -> None:
         """`collect(everything)` gives the state. It is always called, and may be called again."""
         if self._store:
             try:
-                everything = self.needs_everything
-                self._store.save(collect(everything), replace_all=everything, history=history)
+                state = collect(everything := self.needs_everything)
+                self._store.save(state, replace_all=everything, history=history, flush=flush)
                 self.needs_everything = False
                 return
             except _STORAGE_ERRORS as error:
@@ -120,7 +120,7 @@ class Keeper:
             is_ours = True
             self._remove(self.path)
             self._store = Store(self.path, create=True)
-            self._store.save(state, replace_all=True, history=history)
+            self._store.save(state, replace_all=True, history=history, flush=True)
         except (*_STORAGE_ERRORS, InputError) as error:
             self.close_file()
             if is_ours:

@@ -94,8 +94,8 @@ class Station:
         self.counters["reloads"] += 1
         self.save()
 
-    def save(self) -> None:
-        self.keeper.save(self._collect, self.setup.config.limits.history)
+    def save(self, *, flush: bool = True) -> None:
+        self.keeper.save(self._collect, self.setup.config.limits.history, flush=flush)
         self.health.set_problem("storage", "; ".join(self.keeper.problems) or None)
 
     def report(self, *, online: bool) -> dict[str, Any]:

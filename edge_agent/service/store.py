@@ -1,4 +1,4 @@
-"""The SQLite state file. Each save is one transaction, on the disk before it returns."""
+"""The SQLite state file. Each save is one transaction."""
 
 import json
 import sqlite3
@@ -58,6 +58,7 @@ class Store:
     def __init__(self, path: Path, *, create: bool) -> None:
         self._db = sqlite3.connect(path, timeout=1.0)
         self._notes: dict[str, str] = {}
+        self._flushing = True
         try:
             if create:
                 self._db.executescript(_SETTINGS + _SCHEMA)
@@ -92,8 +93,15 @@ class Store:
     def last_letter_number(self) -> int:
         return self._db.execute("SELECT max(number) FROM letters").fetchone()[0] or 0
 
-    def save(self, state: State, *, replace_all: bool, history: int) -> None:
-        """`history` is how many finished letters to keep."""
+    def save(self, state: State, *, replace_all: bool, history: int, flush: bool) -> None:
+        """`history` is how many finished letters to keep.
+
+        Without `flush` a save outlasts the process but not a power cut, and spares the flash.
+        """
+        flush = flush or bool(state.letters)
+        if flush != self._flushing:
+            self._db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+            self._flushing = flush
         db, snapshot = self._db, state.snapshot
         notes = {k: _to_json(v) for k, v in (state.notes | {_FLEET: snapshot.fleet}).items()}
         with db:

@@ -70,13 +70,16 @@ def test_an_anemometer_that_freezes_as_the_wind_drops_raises_no_alarm_then_or_af
     frozen = script.clean(12, wind_ms=5.0, wind_speed=before[-1].values["wind_speed"])
     events = play(make_fleet(), before + frozen + script.clean(6, wind_ms=5.0))
     assert not alarms(events)
-    assert reasons(events)[6:17] == ["stuck_sensor"] * 11
+    assert reasons(events)[5:17] == ["stuck_sensor"] * 12
     assert statuses(events)[-1].state == "ok"
 
 
-def test_a_logger_that_freezes_on_one_bad_step_raises_no_alarm():
+@pytest.mark.parametrize(
+    "frozen", [{"wind_speed": 12.0}, {"power": 20.0}, {"wind_speed": 11.0, "power": 99.0}]
+)
+def test_a_sensor_that_jumps_and_freezes_raises_no_alarm(frozen):
     script = Script()
-    samples = script.clean(5) + script.clean(9, wind_speed=11.0, power=99.0)
+    samples = script.clean(5) + script.clean(9, **frozen)
     events = play(make_fleet(), samples)
     assert reasons(events)[5:] == ["suspected"] + ["stuck_sensor"] * 8
 
