@@ -85,8 +85,8 @@ def _warn_if_weak(scores: dict[str, WindowMetrics]) -> None:
         log.warning("The test part lacks iced or clean windows, so it cannot vouch for the model")
     elif mcc < WEAK_MCC:
         log.warning(
-            "The model does little better than chance on the test part (MCC %.2f); it needs more "
-            "labelled events or more epochs before it is of use",
+            "The model scores poorly on the test part (MCC %.2f); it needs more labelled events "
+            "or more epochs before it is of use",
             mcc,
         )
     elif better := [name for name, own in scores.items() if (own.mcc or 0) > mcc]:
