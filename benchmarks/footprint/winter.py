@@ -2,7 +2,7 @@
 
     python -m benchmarks.footprint.winter [MODEL.onnx]
 
-The turbines are 25 copies of La Haute Borne's four, December 2014 to February 2015. A turbine's
+The turbines are 25 copies of La Haute Borne's four, November 2014 to January 2015. A turbine's
 day travels as one message, and every step is published. It takes about five minutes.
 """
 
@@ -17,7 +17,7 @@ from benchmarks.footprint.subjects import Subject, train_and_export
 from edge_agent.timestamps import parse_time
 from tests.support.broker import Subscriber
 
-FIRST_S = parse_time("2014-12-01T00:00:00Z")
+FIRST_S = parse_time("2014-11-03T00:00:00Z")
 DAYS, REPORT_EVERY_DAYS = 90, 15
 COPIES = 25
 

@@ -7,6 +7,7 @@ import signal
 import sqlite3
 import time
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import pytest
 import yaml
@@ -98,6 +99,17 @@ def test_batching_restarts_and_redelivery_do_not_change_the_outcome(tmp_path_fac
     assert {letter["turbine"] for letter in letters if "action" in letter} == {"A", "B", "C"}
     for topic, payload in statuses[::25]:
         check_against_schema(topic, payload)
+
+
+def test_the_first_releases_state_file_is_carried_on_from(tmp_path):
+    (tmp_path / "state").mkdir()
+    with closing(sqlite3.connect(tmp_path / "state" / "agent.sqlite3")) as db:
+        db.executescript(Path(__file__).with_name("state_schema_1.sql").read_text())
+    script = Script()
+    before, after = script.iced(5), script.iced(15) + script.clean(9)
+    with running(configure(tmp_path)) as resumed, running(configure(tmp_path, id="b")) as unbroken:
+        feed(unbroken, before)
+        assert feed(resumed, after) == feed(unbroken, after)
 
 
 def test_what_was_stored_and_not_sent_is_sent_after_a_restart(tmp_path):
