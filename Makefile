@@ -38,5 +38,5 @@ $(BIN)/pip:
 
 $(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo 'Installing Rimewatch and PyTorch in $(VENV). The first time takes a few minutes.'
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[$*]'
+	$(BIN)/pip install -qq --disable-pip-version-check -c constraints.txt -e '.[$*]'
 	@touch $@
