@@ -60,7 +60,7 @@ def test_skipping_idle_steps_changes_nothing_of_the_agents_alarm(steps, raise_st
     assert latch(rule, hourly("." * len(steps), temperatures_c), evidence).tolist() == expected
 
 
-@pytest.mark.parametrize(("budget", "threshold"), [(1.0, 0.8), (2.0, 0.6), (10.0, 0.2)])
+@pytest.mark.parametrize(("budget", "threshold"), [(1.0, 0.8), (2.0, 0.6), (3.0, 0.2)])
 def test_a_larger_budget_allows_a_lower_threshold(budget, threshold):
     evidence = np.zeros(2_000)
     for start, height in ((100, 0.9), (500, 0.7), (900, 0.5)):

@@ -10,8 +10,8 @@ from edge_agent.model.manifest import AlarmRule
 from training.evaluation.events import EventScores, latch, measure_events
 from training.tracks import Track
 
-# Later seasons differ from the validation data, so only this much of the budget is spent on it.
-BUDGET_SHARE = 0.5
+# A handful of false alarms is a noisy count, so not all of the budget is spent on it.
+BUDGET_SHARE = 0.7
 CLEAR_SHARE = 0.4
 
 

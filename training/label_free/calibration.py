@@ -6,13 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
 
 from edge_agent.model.manifest import AlarmRule, Manifest
+from edge_agent.signals import WIND
+from training.calibration import platt_scaling
 from training.detector import Detector
 from training.evaluation.evaluate import model_evidence
 from training.evaluation.threshold import choose_threshold, with_threshold
+from training.evaluation.trial import move_below_freezing
 from training.fitting import Batch, predict_logits
+from training.label_free.lookalikes import slow_noise
 from training.tracks import CLEAN, Track
 
 log = logging.getLogger(__name__)
@@ -22,6 +25,8 @@ ICE_PRIOR = 0.1
 THRESHOLDS = np.round(expit(np.arange(0, 7.01, 0.1)), 4)
 # Where the validation data is too short to show the budget, as long histories tend to choose.
 CAUTIOUS_THRESHOLD = 0.8
+# The budget must also hold next winter, when the anemometer may be older or another one.
+STRAY_SHARE, STRAY_S, STRAY_COPIES = 0.02, 3600, 2
 
 
 def calibrate(detector: Detector, batches: Sequence[Batch]) -> float:
@@ -30,10 +35,10 @@ def calibrate(detector: Detector, batches: Sequence[Batch]) -> float:
     labels = np.concatenate([batch.labels for batch in batches])
     weights = np.where(labels, ICE_PRIOR / labels.mean(), (1 - ICE_PRIOR) / (1 - labels.mean()))
     seen, unseen = slice(len(labels) // 2), slice(len(labels) // 2, None)
-    platt = LogisticRegression(C=1.0).fit(logits[seen, None], labels[seen], weights[seen])
-    detector.logit_scale.fill_(platt.coef_.item())
-    detector.logit_offset.fill_(platt.intercept_.item())
-    probabilities = platt.predict_proba(logits[unseen, None])[:, 1]
+    scale, offset = platt_scaling(logits[seen], labels[seen], weights[seen])
+    detector.logit_scale.fill_(scale)
+    detector.logit_offset.fill_(offset)
+    probabilities = expit(scale * logits[unseen] + offset)
     return calibration_error(probabilities, labels[unseen], weights[unseen])
 
 
@@ -44,10 +49,22 @@ def calibration_error(probabilities: NDArray, labels: NDArray, weights: NDArray)
     return float(np.abs(gaps).sum() / weights.sum())
 
 
+def worsened(manifest: Manifest, validation: Sequence[Track], seed: int) -> list[Track]:
+    """Copies of ice-free time, below freezing and with a wind reading that strays."""
+    rng = np.random.default_rng(seed)
+    copies = [move_below_freezing(track, manifest) for track in STRAY_COPIES * list(validation)]
+    for track in copies:
+        stray = slow_noise(rng.standard_normal(len(track)), STRAY_S / track.period_s)
+        track.column(WIND)[:] *= 1 + STRAY_SHARE * stray
+    return copies
+
+
 def choose_rule(
     detector: Detector, manifest: Manifest, cold_clean: Sequence[Track], budget_per_1000h: float
 ) -> AlarmRule:
-    hours = sum((track.labels == CLEAN).sum() for track in cold_clean) * manifest.period_s / 3600
+    """`cold_clean` is what `worsened` returns."""
+    steps = sum((track.labels == CLEAN).sum() for track in cold_clean) / STRAY_COPIES
+    hours = steps * manifest.period_s / 3600
     candidates = THRESHOLDS
     needed_hours = 3_000 / budget_per_1000h
     if hours < needed_hours:

@@ -58,7 +58,7 @@ class Examples:
             disturb(episodes[part], Dice(rng, episodes[part]))
         for spoil in (
             lookalikes.drift_anemometer,
-            lookalikes.wander_anemometer,
+            lookalikes.stray_anemometer,
             lookalikes.lose_samples,
         ):
             spoil(episodes, Dice(rng, episodes))

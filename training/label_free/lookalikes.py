@@ -91,17 +91,20 @@ def drift_anemometer(episodes: Episodes, dice: Dice) -> None:
     wind_ms *= 1 + dice.between(-0.015, 0.015) + dice.chance(0.1) * dice.between(-0.05, 0.02)
 
 
-def wander_anemometer(episodes: Episodes, dice: Dice) -> None:
+def stray_anemometer(episodes: Episodes, dice: Dice) -> None:
     """Shear, stability and a replaced sensor all let the reading stray for an hour or two."""
-    memory = np.exp(-episodes.period_s / 3600 / dice.log_between(0.3, 3))[:, 0]
-    stray = dice.noise()
-    for step in range(1, stray.shape[1]):
-        stray[:, step] = memory * stray[:, step - 1] + np.sqrt(1 - memory**2) * stray[:, step]
+    stray = slow_noise(dice.noise(), dice.log_between(0.3, 3)[:, 0] * 3600 / episodes.period_s)
     wind_ms = episodes.column(WIND)
-    wind_ms *= 1 + dice.chance(WANDER[0]) * dice.between(0, WANDER[1]) * stray
+    wind_ms *= 1 + dice.chance(0.5) * dice.between(0, 0.03) * stray
 
 
-WANDER = [0.0, 0.03]
+def slow_noise(white: NDArray, memory_steps: NDArray | float) -> NDArray:
+    """Noise of the same strength that forgets its past over `memory_steps` of the last axis."""
+    kept = np.exp(-1 / memory_steps)
+    slow = white.T.copy()
+    for step in range(1, len(slow)):
+        slow[step] = kept * slow[step - 1] + np.sqrt(1 - kept**2) * slow[step]
+    return slow.T
 
 
 def lose_signals(episodes: Episodes, dice: Dice) -> None:

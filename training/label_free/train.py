@@ -14,10 +14,10 @@ from edge_agent.signals import POWER, describe_signal
 from training.detector import Detector, DetectorSpec
 from training.evaluation.energy_ratio import tune_deficit_limit
 from training.evaluation.evaluate import DEFICIT_LIMIT_KEY, measure_quality
-from training.evaluation.trial import cold_trial, move_below_freezing
+from training.evaluation.trial import cold_trial
 from training.fitting import fit
 from training.history.table import History
-from training.label_free.calibration import ICE_PRIOR, calibrate, choose_rule
+from training.label_free.calibration import ICE_PRIOR, calibrate, choose_rule, worsened
 from training.label_free.config import DEFAULT_NETWORK, LabelFreeConfig
 from training.label_free.examples import Examples
 from training.label_free.periods import Periods, divide
@@ -81,7 +81,7 @@ def train_label_free(
 
     log.info("Choosing the threshold on validation time")
     budget = config.false_alarms_per_1000h
-    cold_clean = [move_below_freezing(track, manifest) for track in periods.validation]
+    cold_clean = worsened(manifest, periods.validation, seed)
     manifest = replace(manifest, alarm=choose_rule(detector, manifest, cold_clean, budget))
     provenance |= {
         "ice": "simulated",

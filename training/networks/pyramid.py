@@ -13,7 +13,7 @@ from training.networks.registry import register
 class Pyramid(nn.Module):
     """An onset needs the last steps one by one, and its baseline only needs yesterday's mean.
 
-    That is far less work than a recurrence over every step, and all of it runs in int8.
+    That is far less work than a recurrence over every step, and it measures no worse.
     """
 
     pooling: Tensor
@@ -22,7 +22,13 @@ class Pyramid(nn.Module):
         self, channels: int, window_steps: int, width: int = 16, hidden: int = 64, spans: int = 14
     ) -> None:
         super().__init__()
-        self.each_step = nn.Sequential(nn.Linear(channels, width), nn.ReLU())
+        # Without biases, a step that says nothing adds nothing, and the graph is faster.
+        self.each_step = nn.Sequential(
+            nn.Linear(channels, width * 3 // 2, bias=False),
+            nn.ReLU(),
+            nn.Linear(width * 3 // 2, width, bias=False),
+            nn.ReLU(),
+        )
         self.register_buffer("pooling", _span_means(window_steps, spans), persistent=False)
         self.head = nn.Sequential(
             nn.Flatten(),
