@@ -1,6 +1,6 @@
 # Each target sets up what it needs in $(VENV), at the versions in constraints.txt.
 
-PYTHON ?= $(shell command -v python3.11 || echo python3)
+PYTHON ?= $(shell python3.11 --version >/dev/null 2>&1 && echo python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
