@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_cdt
 
 from edge_agent.model.manifest import Manifest
 from edge_agent.signals import TEMPERATURE
@@ -76,4 +75,8 @@ def _rows_to_run(
 
 
 def _steps_from(mask: NDArray[np.bool_]) -> NDArray[np.floating]:
-    return distance_transform_cdt(~mask) if mask.any() else np.full(len(mask), np.inf)
+    """How far each step is from the nearest True."""
+    steps = np.arange(len(mask))
+    marked = np.concatenate([[-np.inf], steps[mask], [np.inf]])
+    after = np.searchsorted(marked, steps)
+    return np.minimum(marked[after] - steps, steps - marked[after - 1])

@@ -121,7 +121,7 @@ def _found_figures(findings: Findings, coverage: pd.DataFrame) -> list[Figure]:
         stops = energy(total["task19_b_loss_kwh"])
         figures += [
             Figure("Energy lost", energy(lost_kwh), f"{percent(share)} of possible production"),
-            Figure("By the Task 19 rule", energy(task19_kwh), f"{stops} of it in any cold stop"),
+            Figure("By the Task 19 rule", energy(task19_kwh), f"{stops} of it in cold stops"),
         ]
     if cold_h := coverage["cold_h"].sum():
         name = "Time judged" if manifest.alarm.cold_gate_c is None else "Cold time judged"
