@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.model.manifest import AlarmRule

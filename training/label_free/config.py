@@ -27,7 +27,7 @@ class LabelFreeConfig:
 
     model: str = DEFAULT_NETWORK
     network: dict[str, Any] = field(default_factory=dict)
-    window_steps: int = bounded(144, 8, 1_008)
+    window_steps: int = bounded(72, 8, 1_008)
     # The optional signals to use; None takes each one that the history has enough of.
     signals: tuple[str, ...] | None = None
     false_alarms_per_1000h: float = bounded(1.0, 0.01, 100)

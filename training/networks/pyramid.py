@@ -11,7 +11,7 @@ from training.networks.registry import register
 
 @register("pyramid", "the default: per-step features pooled over widening spans, then an MLP")
 class Pyramid(nn.Module):
-    """An onset needs the last steps one by one, and its baseline only needs yesterday's mean.
+    """An onset needs the last steps one by one, and its baseline only needs a mean over hours.
 
     That is far less work than a recurrence over every step, and it measures no worse.
     """
