@@ -47,7 +47,9 @@ def run(args: argparse.Namespace) -> None:
         if args.once:
             print(*lines(), sep="\n")
             return
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # SIGINT too, which a shell's background job would otherwise ignore.
+        for ending in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(ending, signal.default_int_handler)
         with contextlib.suppress(KeyboardInterrupt):
             (_redraw if sys.stdout.isatty() else _print_changes)(lines)
 
