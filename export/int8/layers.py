@@ -14,6 +14,8 @@ from export.graph import RECURRENT_OPERATORS, Probe, attributes_of, constants_of
 # Converting to and from int8 costs more than it saves below this many multiply-adds a window,
 # or with fewer products than this for each value that goes in or comes out.
 MIN_INTEGER_WORK, MIN_INTEGER_REUSE = 10_000, 32
+# A one-step convolution is quicker in float than a wider one, which must first gather its patches.
+MIN_POINTWISE_REUSE = 128
 # A smaller layer would gain rounding error and no space, because its scales are stored too.
 MIN_WEIGHTS = 16
 
@@ -67,7 +69,9 @@ class Layer:
         if not (self.is_dense or self.is_plain_convolution):
             return Precision.INT8_WEIGHTS
         _, outputs, inputs = self.matrices(1).shape
-        pays = self.multiply_adds >= MIN_INTEGER_WORK and min(outputs, inputs) >= MIN_INTEGER_REUSE
+        pointwise = self.is_plain_convolution and self.weights[1].shape[2] == 1
+        needed = MIN_POINTWISE_REUSE if pointwise else MIN_INTEGER_REUSE
+        pays = self.multiply_adds >= MIN_INTEGER_WORK and min(outputs, inputs) >= needed
         return Precision.INT8 if pays else Precision.INT8_WEIGHTS
 
     def matrices(self, number: int) -> NDArray[np.float32]:

@@ -33,9 +33,8 @@ def check_file(run: Run, path: Path, limits: Limits | None = None) -> ParityResu
         model = Model(content)
     except BrokenManifest as error:
         weights = measure_weights(onnx.load_from_string(content), trace(run.detector))
-        return ParityResult(
-            (holds("file.manifest", printable(str(error))),), limits, weights, {}, None
-        )
+        fault = holds("file.manifest", printable(str(error)))
+        return ParityResult((fault,), limits, weights, windows={}, alarms=None)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return check_model(Reference(run), model, onnx.load_from_string(content), limits)
