@@ -89,7 +89,7 @@ def _delays_min(track: Track, alarm: NDArray[np.bool_]) -> list[float]:
     ]
 
 
-def _clean_weeks(track: Track, alarm: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _clean_weeks(track: Track, alarm: NDArray[np.bool_]) -> NDArray:
     """A row for each week with clean time: clean hours, false alarms, clean hours in alarm."""
     clean = track.labels == CLEAN
     raised = np.zeros(len(track))

@@ -45,7 +45,7 @@ def _is_useful(history: History, name: str) -> bool:
     column = history.frame[name]
     if column.notna().mean() < MIN_PRESENT_SHARE:
         reason = "it is mostly missing"
-    elif name == SETPOINT and _follows_power(history):
+    elif name == SETPOINT and setpoint_follows_power(history):
         reason = "it follows the power instead of limiting it, and would hide ice"
     elif name != SETPOINT and column.min() == column.max():
         reason = "it never changes"
@@ -55,7 +55,7 @@ def _is_useful(history: History, name: str) -> bool:
     return False
 
 
-def _follows_power(history: History) -> bool:
+def setpoint_follows_power(history: History) -> bool:
     power_kw, setpoint_kw = history.frame[POWER], history.frame[SETPOINT]
     top_kw = power_kw.quantile(0.999)
     part_load = power_kw.between(0.05 * top_kw, 0.8 * top_kw) & setpoint_kw.notna()

@@ -8,7 +8,7 @@ from edge_agent.errors import InputError
 from edge_agent.settings import near_miss
 from edge_agent.signals import LABEL, PITCH, REQUIRED, SETPOINT
 from training.history.table import History
-from training.label_free.signal_choice import choose_signals
+from training.label_free.signal_choice import setpoint_follows_power
 from training.labelled.windows import WindowSet
 
 # These give the label away without saying anything about the blades.
@@ -61,7 +61,7 @@ def _hides_ice(history: History, name: str) -> bool:
     """The agent would take every loss under such a setpoint for curtailment."""
     if name != SETPOINT or not history.physical or not set(REQUIRED) <= set(history.signal_names):
         return False
-    return SETPOINT not in choose_signals(history, None)
+    return setpoint_follows_power(history)
 
 
 def _fault(history: History, name: str) -> str | None:
