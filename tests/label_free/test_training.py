@@ -91,3 +91,10 @@ def test_a_setpoint_is_used_unless_it_just_follows_the_power(follows, used):
 def test_a_partial_fit_section_keeps_the_other_defaults():
     config = label_free_config("pyramid", {"fit": {"epochs": 3}})
     assert config.fit == replace(LabelFreeConfig().fit, epochs=3)
+
+
+def test_warm_time_with_the_heater_on_is_not_taken_for_ice_free():
+    history = synthetic_history(DAYS)
+    history.frame["heater_on"] = (history.frame["turbine"] == "T2").astype(float)
+    manifest, periods = prepare(history, LabelFreeConfig())
+    assert {track.turbine for track in periods.fitting} == set(manifest.curves) == {"T1"}

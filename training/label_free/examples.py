@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_agent.model.curve import ROWS
 from edge_agent.model.manifest import Manifest
 from edge_agent.signals import POWER
 from training.features.curve_relative import PRODUCING_SHARE
@@ -17,6 +18,7 @@ from training.tracks import CLEAN, ICED, UNLABELLED, Track
 
 ICED_SHARE = 0.4
 FLEET_CURVE_SHARE = 0.08
+SAME_TYPE_WITHIN = 0.04
 # Ice that costs less than this cannot be told from scatter, and is called neither ice nor clean.
 VISIBLE_LOSS = 0.1
 ONSET_S = 3 * 3600
@@ -103,6 +105,9 @@ class Examples:
         last_steps = anchors + rng.integers(0, self.ending_steps, count)
         values = self.values.take(last_steps[:, None] + np.arange(1 - self.steps, 1), axis=0)
         curves = self.curves[np.searchsorted(self.starts, anchors, side="right") - 1]
-        if self.manifest.fleet_curve:
-            curves[rng.random(count) < FLEET_CURVE_SHARE] = self.manifest.fleet_curve.table
+        if fleet := self.manifest.fleet_curve:
+            # On a turbine of another type the fleet's curve would teach that any deficit is clean.
+            yields = curves[:, ROWS.index("power_kw")].sum(axis=1) / sum(fleet.power_kw)
+            alike = np.abs(yields - 1) < SAME_TYPE_WITHIN
+            curves[alike & (rng.random(count) < FLEET_CURVE_SHARE)] = fleet.table
         return Episodes(self.manifest.signal_names, self.manifest.period_s, values, curves)

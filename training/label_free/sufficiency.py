@@ -1,7 +1,7 @@
 """Which history is certainly free of ice, and whether there is enough of it to learn from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,11 +32,18 @@ def model_period_s(history: History) -> float:
     return max(STEP_S, history.period_s)
 
 
+def heating_as_ice(history: History) -> History:
+    """Heating means that somebody suspected ice, so that time is not ice-free either."""
+    if "heater_on" not in history.signal_names:
+        return history
+    suspect = history.frame.reindex(columns=["heater_on", LABEL]).max(axis=1) > 0
+    return replace(history, frame=history.frame.assign(**{LABEL: suspect.astype(float)}))
+
+
 def ice_free(track: Track, cold_gate_c: float = DEFAULT_COLD_GATE_C) -> NDArray[np.bool_]:
-    """Steps above the gate with no cold, heating or labelled ice in the hours before."""
+    """Steps above the gate with no cold or labelled ice in the hours before."""
     temperature_c = track.column(TEMPERATURE)
-    suspect = (temperature_c <= cold_gate_c) | (track.column("heater_on") > 0)
-    suspect |= track.labels == ICED
+    suspect = (temperature_c <= cold_gate_c) | (track.labels == ICED)
     steps = np.arange(len(track))
     last_suspect = np.maximum.accumulate(np.where(suspect, steps, -np.inf))
     return (temperature_c > cold_gate_c) & ((steps - last_suspect) * track.period_s > MELTING_S)
@@ -50,7 +57,9 @@ def assess(history: History, cold_gate_c: float = DEFAULT_COLD_GATE_C) -> Suffic
     if obstacle := _obstacle(history):
         return Sufficiency(False, 0.0, obstacle)
     signals = [history.signal(name) for name in REQUIRED]
-    return assess_tracks(to_tracks(history, signals, model_period_s(history)), cold_gate_c)
+    return assess_tracks(
+        to_tracks(heating_as_ice(history), signals, model_period_s(history)), cold_gate_c
+    )
 
 
 def assess_tracks(tracks: Sequence[Track], cold_gate_c: float) -> Sufficiency:

@@ -23,7 +23,7 @@ from training.label_free.examples import Examples
 from training.label_free.periods import Periods, divide
 from training.label_free.reference import fit_curves
 from training.label_free.signal_choice import choose_signals
-from training.label_free.sufficiency import assess, model_period_s
+from training.label_free.sufficiency import assess, heating_as_ice, model_period_s
 from training.provenance import describe_training, run_id_of
 from training.run import Run
 from training.tracks import Track, to_tracks
@@ -111,7 +111,7 @@ def prepare(history: History, config: LabelFreeConfig) -> tuple[Manifest, Period
     period_s = model_period_s(history)
     rated_kw = history.rated_power_kw or float(history.frame[POWER].quantile(0.999))
     signals = tuple(describe_signal(name, rated_power_kw=rated_kw) for name in names)
-    periods = divide(to_tracks(_without_heating(history), signals, period_s), config.cold_gate_c)
+    periods = divide(to_tracks(heating_as_ice(history), signals, period_s), config.cold_gate_c)
     seen = periods.fitting + periods.validation
     curves, fleet_curve = fit_curves(seen, history.rated_power_kw, config.cold_gate_c)
     _log_curves(sorted(curves), seen + periods.held_out)
@@ -126,15 +126,6 @@ def prepare(history: History, config: LabelFreeConfig) -> tuple[Manifest, Period
         fleet_curve=fleet_curve,
     )
     return manifest, periods
-
-
-def _without_heating(history: History) -> History:
-    """Heating means that somebody suspected ice, so it keeps time out of the negatives too."""
-    if "heater_on" not in history.signal_names:
-        return history
-    frame = history.frame
-    suspect = frame.reindex(columns=["heater_on", "icing"]).max(axis=1) > 0
-    return replace(history, frame=frame.assign(icing=suspect.astype(float)))
 
 
 def _log_curves(fitted: Sequence[str], tracks: Sequence[Track]) -> None:
