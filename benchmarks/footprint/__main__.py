@@ -25,8 +25,8 @@ from edge_agent.model.runtime import load_model
 from edge_agent.sample import Sample
 from tests.support.broker import Subscriber, wait_until
 
-# Whole numbers of the agent's five-second checkpoints.
-ONE_TURBINE_S = 20
+# Whole numbers of the agent's checkpoints, and for one turbine of its health reports too.
+ONE_TURBINE_S = 30
 FLEET_S = 10
 WARM_UP_STEPS = 3
 LATENCY_ROUNDS = 5

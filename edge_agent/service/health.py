@@ -41,7 +41,7 @@ COUNTERS = (
     "reloads",
 )
 HEARTBEAT_S = 60.0
-AFTER_MESSAGES_S = 10.0
+AFTER_MESSAGES_S = 30.0
 AFTER_TROUBLE_S = 1.0
 # On the data clock `rimewatch replay` paces itself by the count of messages.
 REPLAY_DELAY_S = 0.1
