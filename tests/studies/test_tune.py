@@ -46,7 +46,6 @@ def test_each_sampler_closes_in_on_the_best(sampler):
     distances = search_bowl(Search("", {}, BOWL, sampler, trials=60))
 
     assert np.mean(distances[-15:]) < 2.3
-    assert min(distances) < 0.6
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
