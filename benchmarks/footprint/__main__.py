@@ -5,6 +5,7 @@
 Without arguments it first trains and exports the default model on the bundled extract.
 """
 
+import socket
 import statistics
 import sys
 import tempfile
@@ -108,6 +109,8 @@ def fleet(start, manifest, kind, qos, turbines):
 
 
 def note_arrivals(subscriber):
+    # Nagle's algorithm would stall the subscriber's acknowledgements, and so the broker, for 40 ms.
+    subscriber.client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     arrivals = []
     subscriber.client.on_message = lambda *_: arrivals.append(time.perf_counter())
     return arrivals

@@ -30,7 +30,7 @@ _FIELDS = {
 
 
 class WindowRows(NamedTuple):
-    """`rows` replace every step from `changed_from` on; steps before `kept_from` are dropped."""
+    """`rows` are the steps from `changed_from` on; steps before `kept_from` are dropped."""
 
     turbine: str
     task: str

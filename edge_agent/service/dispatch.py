@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from edge_agent.core.events import Alarm, Event, HeaterCommand
 from edge_agent.service import topics
@@ -34,7 +34,7 @@ class Dispatcher:
             self.receipts = Receipts()
 
     def take(self, events: Iterable[Event]) -> None:
-        for event in events:
+        for event in _alarms_first(events) if self.config.clock == "wall" else events:
             if type(event) is Alarm:
                 self._take_alarm(event)
             elif type(event) is HeaterCommand:
@@ -114,3 +114,19 @@ class Dispatcher:
         turbine, _ = topics.split_topic(letter.topic)
         due_s = time.monotonic() + self.config.deicing.ack_timeout_s
         self.receipts.start_waiting(turbine, letter, due_s)
+
+
+def _alarms_first(events: Iterable[Event]) -> Iterator[Event]:
+    """An alarm overtakes other turbines' commands. A replay keeps its order, to be repeatable."""
+    commands: list[HeaterCommand] = []
+    commanded: set[str] = set()
+    for event in events:
+        if type(event) is HeaterCommand:
+            commands.append(event)
+            commanded.add(event.turbine)
+            continue
+        if type(event) is Alarm and event.turbine in commanded:
+            yield from commands
+            commands, commanded = [], set()
+        yield event
+    yield from commands

@@ -130,11 +130,14 @@ class Store:
         self._put("inputs", [(k, _to_json(v)) for k, v in inputs.items() if v is not None])
 
     def _put_window(self, window: WindowRows) -> None:
-        key, delete = window[:2], "DELETE FROM steps WHERE turbine = ? AND task = ? AND number"
-        self._db.execute(f"{delete} < ?", (*key, window.kept_from))
-        self._db.execute(f"{delete} >= ?", (*key, window.changed_from))
+        key, delete = window[:2], "DELETE FROM steps WHERE turbine = ? AND task = ?"
+        # A window that has changed from its very start may have gone back in time.
+        if window.changed_from == NO_STEP:
+            self._db.execute(delete, key)
+        else:
+            self._db.execute(f"{delete} AND number < ?", (*key, window.kept_from))
         rows = [key + row for row in window.rows]
-        self._db.executemany("INSERT INTO steps VALUES (?, ?, ?, ?)", rows)
+        self._db.executemany("INSERT OR REPLACE INTO steps VALUES (?, ?, ?, ?)", rows)
 
     def _put_letters(self, letters: list[Letter], history: int) -> None:
         self._db.executemany(

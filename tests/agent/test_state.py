@@ -142,6 +142,16 @@ def test_a_stored_start_of_doubtful_age_is_not_sent_but_its_stop_is(tmp_path, mo
     assert outcomes == ["sent", "expired", "sent"]
 
 
+def test_a_live_alarm_overtakes_only_other_turbines_commands(tmp_path):
+    a, b = (Script(name, start_s=time.time() - 2400) for name in "AB")
+    with running(configure(tmp_path, clock="wall")) as station:
+        samples = interleaved(a.iced(4), b.iced(4)) + a.clean(9)
+        letters, _ = feed(station, samples)
+    said = [(letter["turbine"], letter.get("change") or letter["action"]) for letter in letters]
+    assert said[:2] == [("A", "raised"), ("B", "raised")]
+    assert said[2:] == [("A", "start"), ("B", "start"), ("A", "cleared"), ("A", "stop")]
+
+
 def test_the_outbox_and_the_history_are_bounded(tmp_path):
     with running(configure(tmp_path, limits={"outbox": 3, "history": 5})) as station:
         letters, _ = feed(station, Script().iced(60))
