@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.tar.gz",
         help="the archive, or a folder for it (default: named after release and host, here)",
     )
-    parser.add_argument("--force", action="store_true", help="replace the archive if it exists")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing archive")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -51,8 +51,8 @@ def run(args: argparse.Namespace) -> None:
     out = args.out or Path()
     if not out.name.endswith(".tar.gz"):
         out /= f"{target.bundle_name}.tar.gz"
-    if out.exists() and not args.force:
-        raise InputError(f"{out}: exists already; give another --out, or --force to replace it")
+    if out.exists() and not args.overwrite:
+        raise InputError(f"{out}: exists already; give another --out, or --overwrite")
     if args.model:
         # A bad model is better found here than at the top of a tower.
         load_model(args.model)

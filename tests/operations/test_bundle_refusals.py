@@ -7,7 +7,7 @@ def test_an_existing_archive_is_kept(tmp_path, capsys):
     out = tmp_path / "agent.tar.gz"
     out.write_text("earlier")
     assert main(["bundle", "--out", str(out)]) == 2
-    assert "--force" in capsys.readouterr().err
+    assert "--overwrite" in capsys.readouterr().err
     assert out.read_text() == "earlier"
 
 
