@@ -25,7 +25,9 @@ pytestmark = pytest.mark.installation
 
 @pytest.fixture(scope="module")
 def plain_from_git(tmp_path_factory):
-    return install(f"rimewatch @ git+{CHECKOUT.as_uri()}", tmp_path_factory.mktemp("git"))
+    # Older releases of pip refuse a named requirement whose URL has no host.
+    url = CHECKOUT.as_uri().replace("file://", "git+file://localhost")
+    return install(f"rimewatch @ {url}", tmp_path_factory.mktemp("git"))
 
 
 def test_the_wheel_holds_every_committed_file_of_the_packages(wheel):
