@@ -83,7 +83,7 @@ class Comparison:
         """Each kind of window has its own percentile, or the many easy ones would hide the rest."""
         limit = self.limits.int8_p999_error
         for kind, errors in self._errors():
-            yield at_most(f"file.p999_error.{kind}", np.quantile(errors, 0.999), limit)
+            yield at_most(f"file.p999_error.{kind}", float(np.quantile(errors, 0.999)), limit)
         mean = float(np.abs(self.probabilities - self.reference.real.expected).mean())
         yield at_most("file.mean_error", mean, self.limits.int8_mean_error)
         yield self._batch_check("file", limit)
