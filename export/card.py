@@ -2,7 +2,8 @@
 
 from edge_agent.model.manifest import Manifest
 from edge_agent.service.logs import printable
-from training.evaluation.table import describe_quality, markdown_table
+from training.evaluation.table import describe_quality
+from training.text_table import markdown_table
 
 MAX_NAMES = 12
 _PRECISIONS = {

@@ -23,7 +23,7 @@ from export.parity.gate import check_model, fingerprint
 from export.parity.limits import Limits
 from export.parity.result import ParityResult
 from export.quantising import quantise
-from training.csv_output import replacing
+from training.output import replacing
 from training.run import Run
 
 logger = logging.getLogger(__name__)

@@ -1,17 +1,14 @@
 """The one way that CSV is written: UTF-8, ISO times, text safe in a spreadsheet, all or nothing."""
 
 import gzip
-import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import pandas as pd
 
-from edge_agent.errors import InputError
+from training.output import replacing
 
 # A spreadsheet would run these as formulas. Text that only looks guarded is guarded as well,
 # so that `unguard` is exact.
@@ -36,29 +33,6 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
                 packed.writelines(_encoded_blocks(frame))
         else:
             raw.writelines(_encoded_blocks(frame))
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete."""
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder; name a file to write")
-    if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
-        with path.open("wb") as stream:
-            yield stream
-        return
-    target = path.resolve()
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        if partial.exists():
-            partial.unlink()
 
 
 def _encoded_blocks(frame: pd.DataFrame) -> Iterator[bytes]:

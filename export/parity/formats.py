@@ -3,17 +3,17 @@
 from xml.etree import ElementTree
 
 from export.parity.result import Check, ParityResult
+from training.text_table import markdown_table
 
 
 def as_table(result: ParityResult) -> str:
-    rows = [("check", "result", "value", "limit", "")] + [
+    rows = [
         (c.name, "ok" if c.passed else "FAILED", _value(c), _limit(c), c.detail)
         for c in result.checks
     ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    table = markdown_table(["Check", "Result", "Value", "Limit", "Detail"], rows)
     verdict = "Parity passed." if result.passed else "Parity FAILED."
-    return "\n".join([*lines, "", *_findings(result), verdict])
+    return "\n".join([table, "", *_findings(result), verdict])
 
 
 def as_junit(result: ParityResult, suite_name: str) -> bytes:

@@ -37,10 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from edge_agent.model.runtime import load_model
+    from edge_agent.service.logs import printable
     from training.detection.backtest import check_suitable, run_backtest, site_for
     from training.detection.findings import gather_findings
     from training.detection.parallel import run_in_processes, useful_processes
-    from training.history.ledger import printable
     from training.history.reading import read_history
     from training.report.detection import BEGINNINGS, check_folder, write_detection
     from training.tracks import to_tracks

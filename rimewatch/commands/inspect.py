@@ -38,9 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from training.csv_output import replacing, write_csv
+    from training.csv_output import write_csv
     from training.history import inspection
     from training.history.reading import require_signals
+    from training.output import replacing
 
     site = load_site(args.site)
     if args.write_site and args.write_site.exists():

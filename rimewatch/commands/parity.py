@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     from export.parity.formats import as_junit, as_table
     from export.parity.gate import check_file
     from export.parity.limits import Limits
-    from training.csv_output import replacing
+    from training.output import replacing
     from training.run import load_run
 
     if args.junit and args.junit.suffix == ".onnx":

@@ -106,7 +106,8 @@ def _interval_paths(out: Path) -> dict[int, Path]:
 
 
 def _write(path: Path, frame: "pd.DataFrame") -> None:
-    from training.csv_output import replacing, write_csv
+    from training.csv_output import write_csv
+    from training.output import replacing
 
     if path.suffix == ".parquet":
         with replacing(path) as file:

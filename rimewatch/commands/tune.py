@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from training.csv_output import replacing
+    from training.output import replacing
     from training.studies.space import default_space, read_space
     from training.studies.storage import open_study
     from training.studies.tune import Search, describe_trials, tune

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from training.text_table import markdown_table
+
 DETECTOR_NAMES = {
     "model": "Rimewatch",
     "task19": "Task 19 class a, live",
@@ -16,7 +18,7 @@ EVENT_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "false_alarm_time_share": ("Clean time in alarm, %", lambda share: f"{100 * share:.2f}"),
     "median_delay_min": ("Median delay, min", "{:.0f}".format),
 }
-_WINDOW_COLUMNS = {
+WINDOW_HEADINGS = {
     "accuracy": "Accuracy",
     "precision": "Precision",
     "recall": "Recall",
@@ -40,10 +42,10 @@ def describe_quality(quality: dict[str, Any]) -> str:
         parts.append(markdown_table(headings, rows))
     if windows := quality.get("windows"):
         rows = [
-            [DETECTOR_NAMES[name], *(_cell(own[key], "{:.3f}".format) for key in _WINDOW_COLUMNS)]
+            [DETECTOR_NAMES[name], *(_cell(own[key], "{:.3f}".format) for key in WINDOW_HEADINGS)]
             for name, own in windows.items()
         ]
-        parts.append(markdown_table(["By window", *_WINDOW_COLUMNS.values()], rows))
+        parts.append(markdown_table(["By window", *WINDOW_HEADINGS.values()], rows))
     return "\n\n".join(parts)
 
 
@@ -52,13 +54,6 @@ def event_cells(scores: dict[str, Any]) -> list[str]:
         _cell(scores[key], show, scores["intervals"].get(key))
         for key, (_, show) in EVENT_COLUMNS.items()
     ]
-
-
-def markdown_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Padded, so that it also reads well in a terminal."""
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    lines = [headings, ["-" * width for width in widths], *rows]
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
 
 
 def _cell(

@@ -12,7 +12,8 @@ from edge_agent.site import STRUCTURE, Site
 from edge_agent.units import Unit, units_of
 from training.history import names
 from training.history.files.table import Heading
-from training.history.ledger import column_line, listed, quoted, site_lines
+from training.history.ledger import listed, quoted
+from training.history.site_lines import column_line, site_lines
 
 # `T01 Power`, `Farm.WTG01.Power`, `Power_T01` and `Power (T01)`.
 _TURBINE_ID = r"[^\W\d_]{1,12}[ _-]?\d{1,6}[A-Z]?"

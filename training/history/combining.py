@@ -10,8 +10,9 @@ from edge_agent.core.resampling import average_to_steps
 from edge_agent.errors import InputError
 from edge_agent.signals import POWER, WIND, Signal
 from edge_agent.timestamps import format_time
-from training.history.ledger import Ledger, column_line, listed, quoted, site_lines
+from training.history.ledger import Ledger, listed, quoted
 from training.history.scada_table import Part
+from training.history.site_lines import column_line, site_lines
 
 KEYS = ["turbine", "time_s"]
 _USUAL_PERIODS_S = (1, 2, 5, 7, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)

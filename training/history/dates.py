@@ -6,8 +6,9 @@ from datetime import date
 from typing import NamedTuple
 
 from edge_agent.errors import InputError
-from training.history.ledger import quoted, site_lines
+from training.history.ledger import quoted
 from training.history.names import plain
+from training.history.site_lines import site_lines
 
 # The beginnings of English, German and French names, without accents.
 _MONTHS = (

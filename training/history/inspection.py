@@ -9,13 +9,15 @@ import pandas as pd
 import yaml
 
 from edge_agent.model.manifest import DEFAULT_COLD_GATE_C
+from edge_agent.service.logs import printable
 from edge_agent.signals import CANONICAL, LABEL, TEMPERATURE
 from edge_agent.site import STRUCTURE, Site
 from edge_agent.timestamps import format_time
-from training.evaluation.table import markdown_table
-from training.history.ledger import listed, printable, yaml_text
+from training.history.ledger import listed
+from training.history.site_lines import yaml_text
 from training.history.table import History
 from training.label_free.sufficiency import assess
+from training.text_table import markdown_table
 from training.tracks import epoch_seconds
 
 SCHEMA = 1

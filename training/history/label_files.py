@@ -16,7 +16,7 @@ from training.history.cells import as_text, distinct_names, matches
 from training.history.columns import Columns
 from training.history.combining import usual_step_s
 from training.history.files.table import Cells, Table
-from training.history.ledger import Ledger, UnrelatedFile, listed, quoted, site_lines
+from training.history.ledger import Ledger, UnrelatedFile, listed, quoted
 from training.history.numbers import NumberReader
 from training.history.rows import (
     date_order_of,
@@ -26,6 +26,7 @@ from training.history.rows import (
     read_turbines,
     whole_rows,
 )
+from training.history.site_lines import site_lines
 from training.history.stamps import DAY_S, read_stamps
 
 # Speaks of ice, but not of its end, its absence, or the equipment that deals with it.

@@ -1,13 +1,12 @@
-"""What reading drops and assumes, and how its errors are worded."""
+"""What reading drops and assumes, and how it quotes a file when it says so."""
 
 import logging
 from collections import Counter
 from collections.abc import Iterable
 from typing import SupportsInt
 
-import yaml
-
 from edge_agent.errors import InputError
+from edge_agent.service.logs import printable
 from training.history.table import DataQuality
 
 log = logging.getLogger(__name__)
@@ -53,11 +52,6 @@ def _placed(sentence: str, places: list[str]) -> str:
     return f"{places[0]}{others}: {sentence}"
 
 
-def printable(text: str) -> str:
-    """`text` on one line, with the characters that a terminal would act on spelled out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 def quoted(text: object) -> str:
     shown = str(text)
     return f"'{printable(shown[:80])}{'...' * (len(shown) > 80)}'"
@@ -67,22 +61,3 @@ def listed(texts: Iterable[object], most: int = 12) -> str:
     everything = list(texts)
     rest = f" and {len(everything) - most} more" if len(everything) > most else ""
     return ", ".join(map(quoted, everything[:most])) + rest
-
-
-def yaml_text(text: str) -> str:
-    """`text` as one YAML scalar on one line, in quotes only if it needs them."""
-    style = None if text.isprintable() else '"'
-    dumped = yaml.safe_dump(
-        [text], default_flow_style=True, default_style=style, allow_unicode=True, width=2**30
-    )
-    return dumped.strip()[1:-1]
-
-
-def site_lines(*choices: str) -> str:
-    """The end of an error message: the lines of SITE.yaml that settle it, one choice each."""
-    indented = ("\n".join(f"  {line}" for line in choice.split("\n")) for choice in choices)
-    return "Put this in SITE.yaml and pass it with --site:\n" + "\nor\n".join(indented)
-
-
-def column_line(name: str, column: str) -> str:
-    return f"columns:\n  {name}: {yaml_text(column)}"

@@ -12,8 +12,9 @@ from edge_agent.errors import InputError
 from edge_agent.site import Site
 from edge_agent.timestamps import find_zone
 from training.history.files.table import Table
-from training.history.ledger import Ledger, quoted, site_lines
+from training.history.ledger import Ledger, quoted
 from training.history.preamble import stated_zone
+from training.history.site_lines import site_lines
 from training.history.stamps import DAY_S
 
 _REGION = r"(?:Europe|America|Asia|Africa|Australia|Atlantic|Pacific)/[\w/]+"

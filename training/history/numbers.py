@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from edge_agent.errors import InputError
 from training.history.cells import as_array, as_text, distinct, matches
-from training.history.ledger import quoted, site_lines
+from training.history.ledger import quoted
+from training.history.site_lines import site_lines
 
 _MISSING = re.compile(
     r"|-+|[–—?*/]|nan|na|n[/.]a\.?|#n/[av]|#nv|null|none|nil|\\n|<na>|no ?data|missing", re.I

@@ -21,8 +21,9 @@ from edge_agent.signals import (
 from edge_agent.site import Site
 from edge_agent.units import units_of
 from training.history.columns import Channel
-from training.history.ledger import Ledger, quoted, site_lines
+from training.history.ledger import Ledger, quoted
 from training.history.scada_table import Part
+from training.history.site_lines import site_lines
 
 # Fewer values than this show nothing about their unit.
 _ENOUGH_VALUES = 12

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from edge_agent.errors import InputError
+from edge_agent.service.logs import printable
 from edge_agent.signals import CANONICAL, REQUIRED, describe_signal
 from edge_agent.site import STRUCTURE, Site
 from edge_agent.units import units_of
@@ -15,9 +16,10 @@ from training.history.columns import likeliest
 from training.history.combining import align_signals, combine, common_period_s
 from training.history.files.formats import read_tables
 from training.history.files.table import check_amount
-from training.history.ledger import Ledger, column_line, listed, printable, quoted, site_lines
+from training.history.ledger import Ledger, listed, quoted
 from training.history.plausibility import clean_values, is_standardised
 from training.history.scada_table import Part, read_scada_table
+from training.history.site_lines import column_line, site_lines
 from training.history.table import ColumnUse, History
 
 # SITE.yaml may name these for label files, which SCADA files lack.

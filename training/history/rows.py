@@ -12,9 +12,10 @@ from training.history import limits, names
 from training.history.cells import as_text, distinct_names, matches
 from training.history.columns import Columns
 from training.history.files.table import Cells, Table
-from training.history.ledger import Ledger, UnrelatedFile, column_line, listed, quoted, site_lines
+from training.history.ledger import Ledger, UnrelatedFile, listed, quoted
 from training.history.local_time import to_utc, zone_of
 from training.history.preamble import says_period_end, stated_date_order
+from training.history.site_lines import column_line, site_lines
 from training.history.stamps import Stamps, read_date_and_clock, read_stamps
 
 # A few bad rows are a footer or a glitch. More mean that the file is not what it seemed.

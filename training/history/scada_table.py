@@ -14,10 +14,11 @@ from edge_agent.site import Site
 from training.history import names
 from training.history.columns import Channel, Columns, find_channels
 from training.history.files.table import Cells, Table
-from training.history.ledger import Ledger, UnrelatedFile, listed, quoted, site_lines
+from training.history.ledger import Ledger, UnrelatedFile, listed, quoted
 from training.history.numbers import NumberReader
 from training.history.preamble import stated_turbine, turbine_in_name, turbine_in_path
 from training.history.rows import Clock, find_clock, read_times, read_turbines, whole_rows
+from training.history.site_lines import site_lines
 from training.history.tagged import has_bad_quality, pivot, read_tags
 
 _FLAGS = (LABEL, "heater_on")

@@ -10,11 +10,11 @@ import pandas as pd
 from markupsafe import Markup
 
 from edge_agent import __version__
-from training.csv_output import replacing
 from training.detection.findings import Findings
 from training.detection.losses import measures_loss
 from training.evaluation.table import DETECTOR_NAMES
 from training.history.table import History
+from training.output import replacing
 from training.report import coverage, formats
 from training.report.model_verdict import describe_ice
 from training.report.series import chart_data

@@ -6,19 +6,13 @@ from statistics import fmean, stdev
 from typing import Any
 
 from edge_agent.timestamps import parse_time
-from training.evaluation.table import markdown_table
+from training.evaluation.table import WINDOW_HEADINGS
 from training.studies.compare import Result
 from training.studies.outcome import Footprint, Outcome, Scores
+from training.text_table import markdown_table
 
 # Score: heading, factor, decimals.
-WINDOW_COLUMNS = {
-    "accuracy": ("Accuracy", 1, 2),
-    "precision": ("Precision", 1, 2),
-    "recall": ("Recall", 1, 2),
-    "f1": ("F1", 1, 2),
-    "auc": ("AUC", 1, 2),
-    "mcc": ("MCC", 1, 2),
-}
+WINDOW_COLUMNS = {name: (heading, 1, 2) for name, heading in WINDOW_HEADINGS.items()}
 EVENT_COLUMNS = {
     "events": ("Events", 1, 0),
     "caught_share": ("Caught, %", 100, 0),

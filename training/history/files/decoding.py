@@ -8,7 +8,8 @@ from collections.abc import Generator
 from edge_agent.errors import InputError
 from training.history import limits
 from training.history.files.sources import Source
-from training.history.ledger import Ledger, site_lines
+from training.history.ledger import Ledger
+from training.history.site_lines import site_lines
 
 # A quoted cell may run over this many lines at the end of a block.
 _MAX_CELL_LINES = 200

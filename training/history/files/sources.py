@@ -16,8 +16,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from edge_agent.errors import InputError
+from edge_agent.service.logs import printable
 from training.history import limits
-from training.history.ledger import printable
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm"}
 # Unreadable spreadsheets are picked up too, so that they are refused instead of overlooked.

@@ -12,13 +12,14 @@ from typing import Any
 import openpyxl
 
 from edge_agent.errors import InputError
+from edge_agent.service.logs import printable
 from edge_agent.settings import near_miss
 from edge_agent.site import Site
 from training.history import limits
 from training.history.files.header import HEAD_ROWS, Header, find_header
 from training.history.files.sources import Source, open_for_seeking
 from training.history.files.table import Cells, Table
-from training.history.ledger import UnrelatedFile, printable, quoted
+from training.history.ledger import UnrelatedFile, quoted
 
 _ROWS_AT_ONCE = 5_000
 _SHEET_ROWS = 1_048_576
