@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from edge_agent.errors import InputError
 from edge_agent.model.manifest import Manifest
 from edge_agent.settings import build
 from training.detector import Detector, DetectorSpec
+from training.output import check_writable
 from training.tracks import Track
 
 FORMAT_VERSION = 1
@@ -43,11 +43,7 @@ def check_run_folder(folder: Path, *, overwrite: bool) -> None:
     """Refuse before the training, rather than after it, a folder that cannot take the run."""
     if holds_run(folder) and not overwrite:
         raise InputError(f"{folder}: holds a run already; choose another folder or add --overwrite")
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir():
-        raise InputError(f"{existing}: is a file; give a folder for the run")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing}: cannot be written to; choose another folder")
+    check_writable(folder)
 
 
 def save_run(run: Run, folder: Path) -> None:

@@ -35,10 +35,12 @@ def run(args: argparse.Namespace) -> None:
     from export.exporting import ParityFailed, export_run
     from export.parity.formats import as_table
     from export.parity.limits import Limits
+    from training.output import check_writable
     from training.run import load_run
 
     if args.out.is_dir() or (args.out.exists() and args.out.suffix != ".onnx"):
         raise InputError(f"{args.out}: exists and is no .onnx file; name one, such as model.onnx")
+    check_writable(args.out.parent)
     limits = load_settings(Limits, args.limits) if args.limits else Limits()
     try:
         exported = export_run(load_run(args.run), args.out, precision=args.precision, limits=limits)

@@ -41,11 +41,14 @@ def run(args: argparse.Namespace) -> None:
     from training.csv_output import write_csv
     from training.history import inspection
     from training.history.reading import require_signals
-    from training.output import replacing
+    from training.output import check_replaceable, replacing
 
     site = load_site(args.site)
     if args.write_site and args.write_site.exists():
         raise InputError(f"{args.write_site}: exists already; remove it or choose another name")
+    if args.csv:
+        # Taken for a switch, `--csv a.csv b.csv` would write over a.csv.
+        check_replaceable(args.csv, b"time,turbine,", "inspect --csv")
     # The report tells all that the reader would log.
     logging.getLogger("training.history.ledger").setLevel(logging.WARNING)
     signals = None if args.all_columns else {*CANONICAL, *site.columns}

@@ -11,7 +11,7 @@ import argparse
 import json
 from pathlib import Path
 
-from edge_agent.errors import CheckFailed, InputError
+from edge_agent.errors import CheckFailed
 from edge_agent.settings import load_settings
 
 
@@ -29,11 +29,11 @@ def run(args: argparse.Namespace) -> None:
     from export.parity.formats import as_junit, as_table
     from export.parity.gate import check_file
     from export.parity.limits import Limits
-    from training.output import replacing
+    from training.output import check_replaceable, replacing
     from training.run import load_run
 
-    if args.junit and args.junit.suffix == ".onnx":
-        raise InputError(f"{args.junit}: --junit would overwrite a model; name an .xml file")
+    if args.junit and args.junit.suffix != ".xml":
+        check_replaceable(args.junit, b"<?xml", "parity --junit")
     limits = load_settings(Limits, args.limits) if args.limits else Limits()
     result = check_file(load_run(args.run), args.model, limits)
     if args.junit:

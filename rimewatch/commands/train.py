@@ -48,12 +48,17 @@ def run(args: argparse.Namespace) -> None:
     from training.evaluation.table import describe_quality
     from training.label_free.config import DEFAULT_NETWORK
     from training.networks.registry import find_network
+    from training.output import check_replaceable
     from training.overrides import read_overrides, with_values
     from training.report import write_training_report
+    from training.report.page import page_beginning
     from training.run import check_run_folder, save_run
     from training.train import configure, train
 
     check_run_folder(args.out, overwrite=args.overwrite)
+    report = args.out / "report.html"
+    if not args.overwrite:
+        check_replaceable(report, page_beginning("training"), "train")
     overrides = read_overrides(args.config)
     model = args.model or str(overrides.get("model", DEFAULT_NETWORK))
     find_network(model)
@@ -72,9 +77,9 @@ def run(args: argparse.Namespace) -> None:
     )
     save_run(trained, args.out)
     log.info("Writing the report")
-    write_training_report(args.out / "report.html", trained, history)
+    write_training_report(report, trained, history)
     print(describe_quality(trained.manifest.quality))
-    print(f"\nWrote {args.out}; open {args.out / 'report.html'}")
+    print(f"\nWrote {args.out}; open {report}")
     print(f"Next: rimewatch export {args.out} --out model.onnx")
 
 

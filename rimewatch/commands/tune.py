@@ -53,12 +53,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from training.output import replacing
+    from training.output import check_replaceable, replacing
     from training.studies.space import default_space, read_space
     from training.studies.storage import open_study
     from training.studies.tune import Search, describe_trials, tune
 
-    _check_out(args.out)
+    if args.out:
+        # An earlier result may be replaced, because workers and resumed searches write it again.
+        check_replaceable(args.out, _HEADER.encode(), "tune")
+        if args.storage and Path(args.storage).resolve() == args.out.resolve():
+            raise InputError(f"{args.out}: --out would replace the trials; give it another name")
     model, overrides = args.model, read_settings(args, [args.model])
     space = (
         read_space(args.space, model, overrides) if args.space else default_space(model, overrides)
@@ -83,14 +87,3 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         with replacing(args.out) as file:
             file.write(text.encode())
-
-
-def _check_out(out: Path | None) -> None:
-    """An earlier result may be replaced, because workers and resumed searches write it again."""
-    if out is None or not out.exists():
-        return
-    if out.is_dir():
-        raise InputError(f"{out}: is a folder; name a file, such as {out / 'best.yaml'}")
-    with out.open("rb") as file:
-        if file.read(len(_HEADER)) not in (b"", _HEADER.encode()):
-            raise InputError(f"{out}: exists and is not from `rimewatch tune`; give another --out")

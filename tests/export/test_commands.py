@@ -80,6 +80,8 @@ def test_bad_paths_are_bad_input_and_overwrite_nothing(rimewatch, run_folder, in
     assert rimewatch("export", tmp_path, "--out", tmp_path / "model.onnx")[0] == 2
     assert rimewatch("parity", run_folder, data)[0] == 2
     assert rimewatch("parity", run_folder, int8_file, "--junit", int8_file)[0] == 2
+    assert rimewatch("parity", run_folder, int8_file, "--junit", data)[0] == 2
+    assert "scada.csv: is a file" in rimewatch("export", run_folder, "--out", data / "m.onnx")[2]
     assert rimewatch("card", data)[0] == 2
     assert data.read_text() == "precious"
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from edge_agent.errors import InputError
+from rimewatch.cli import main
 from tests.support.farm import tiny_run
 from training.detector import score_track
 from training.run import check_run_folder, load_run, save_run
@@ -52,3 +53,9 @@ def test_a_finished_run_is_replaced_only_on_request(folder):
         check_run_folder(folder, overwrite=False)
     with pytest.raises(InputError, match="is a file"):
         check_run_folder(folder / "run.json" / "inside", overwrite=True)
+
+
+def test_training_leaves_somebody_elses_report_alone(tmp_path, capsys):
+    (tmp_path / "report.html").write_text("mine")
+    assert main(["train", "scada.csv", "--out", str(tmp_path)]) == 2
+    assert "report.html: exists and is not from `rimewatch train`" in capsys.readouterr().err

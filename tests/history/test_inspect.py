@@ -65,3 +65,13 @@ def test_names_stay_text_on_the_terminal_and_in_spreadsheets(tmp_path, inspect):
     _, out, _ = inspect("a.csv", "--csv", "clean.csv")
     assert "=A1\\x1b[2J" in out
     assert ",'=A1" in (tmp_path / "clean.csv").read_text()
+
+
+@pytest.mark.parametrize("name", ["T01.csv", "T01.csv.gz"])
+def test_csv_replaces_only_its_own_earlier_result(tmp_path, inspect, name):
+    save(tmp_path / "T02.csv", readings())
+    export = save(tmp_path / name, "Date,Power\n")
+    assert inspect("--csv", name, "T02.csv")[0] == 2
+    assert export.read_text() == "Date,Power\n"
+    export.unlink()
+    assert [inspect("T02.csv", "--csv", name)[0] for _ in range(2)] == [0, 0]

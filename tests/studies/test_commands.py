@@ -91,6 +91,9 @@ def test_what_tune_finds_can_be_trained(folder):
         ("compare farm.csv --models cnn --out .", "something other than a comparison"),
         ("compare farm.csv --config farm.csv", "farm.csv"),
         ("tune farm.csv --model cnn --out quick.yaml", "is not from `rimewatch tune`"),
+        ("tune farm.csv --model cnn --out best --storage best", "would replace the trials"),
+        ("tune farm.csv --model cnn --out farm.csv/best.yaml", "farm.csv: is a file"),
+        ("compare farm.csv --models cnn --out farm.csv/out", "farm.csv: is a file"),
     ],
 )
 def test_bad_arguments_are_refused_and_nothing_is_lost(folder, arguments, message, capsys):

@@ -1,7 +1,6 @@
 """The files of `detect`, which appear together or not at all."""
 
 import logging
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +9,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from edge_agent.errors import InputError
 from training.csv_output import write_csv
 from training.detection.findings import Findings
 from training.detection.losses import as_times
 from training.history.table import History
-from training.report.page import Page, write_page
+from training.output import check_replaceable, check_writable
+from training.report.page import Page, page_beginning, write_page
 from training.report.verdict import Verdict, detection_verdict
 
 log = logging.getLogger(__name__)
@@ -26,25 +25,17 @@ BEGINNINGS = {
     STATES: b"time,turbine,state,reason,probability",
     EVENTS: b"turbine,start,end,duration_h,ongoing,",
     LOSSES: b"turbine,month,data_h,",
-    REPORT: b'<!doctype html>\n<html lang="en" data-report="detection"',
+    REPORT: page_beginning("detection"),
 }
 _DECIMALS = {"_kwh": 1, "_h": 3, "_c": 1, "_ratio": 3, "probability": 4}
 
 
 def check_folder(folder: Path) -> None:
     """Refuse a folder in which results would replace anything but earlier results."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{nearest}: is a file; give --out a folder")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest}: cannot be written to; give another --out")
-    existing = [folder / name for name in BEGINNINGS if (folder / name).exists()]
-    for path in existing:
-        if not _begins_with(path, BEGINNINGS[path.name]):
-            raise InputError(
-                f"{path}: exists and is not as `detect` wrote it; move it, or give another --out"
-            )
-    if existing:
+    check_writable(folder)
+    for name, beginning in BEGINNINGS.items():
+        check_replaceable(folder / name, beginning, "detect")
+    if any((folder / name).exists() for name in BEGINNINGS):
         log.warning("The earlier results in %s will be replaced", folder)
 
 
@@ -64,13 +55,6 @@ def write_detection(
         for name in BEGINNINGS:
             Path(staging, name).replace(folder / name)
     return verdict
-
-
-def _begins_with(path: Path, beginning: bytes) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(len(beginning)) == beginning
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:

@@ -38,6 +38,11 @@ class Page:
     scope: str = ""
 
 
+def page_beginning(kind: str) -> bytes:
+    """What tells an earlier report of this kind from somebody else's report.html."""
+    return f'<!doctype html>\n<html lang="en" data-report="{kind}"'.encode()
+
+
 def write_page(path: Path, page: Page) -> None:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),

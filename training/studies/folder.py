@@ -8,7 +8,7 @@ import pandas as pd
 
 from edge_agent.errors import InputError
 from training.csv_output import write_csv
-from training.output import replacing
+from training.output import check_writable, replacing
 from training.studies.compare import Result
 from training.studies.plots import write_plots
 from training.studies.summary import summarise, to_json, to_markdown, to_records
@@ -21,6 +21,7 @@ def claim_folder(folder: Path) -> Path:
     store = folder / _STORE
     if not store.is_dir() and folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder}: holds something other than a comparison; give a new folder")
+    check_writable(store)
     store.mkdir(parents=True, exist_ok=True)
     return store
 
