@@ -3,23 +3,29 @@
 import dataclasses
 import json
 import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from edge_agent.errors import InputError
 from edge_agent.model.manifest import Manifest
 from edge_agent.settings import build
 from training.detector import Detector, DetectorSpec
+from training.fitting.checkpoint import FILE_NAME as CHECKPOINT
 from training.output import check_writable
 from training.tracks import Track
 
 FORMAT_VERSION = 1
 _INDEX, _WEIGHTS, _TRACKS = "run.json", "weights.npz", "tracks.npz"
 _PARTS = ("calibration", "held_out")
+_DAMAGE = (ValueError, KeyError, TypeError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True)
@@ -72,39 +78,63 @@ def save_run(run: Run, folder: Path) -> None:
 
 def load_run(folder: Path) -> Run:
     if not holds_run(folder):
-        raise InputError(f"{folder}: no {_INDEX} here; give a folder that `rimewatch train` wrote")
-    try:
-        return _read_run(folder)
-    except InputError as error:
-        raise InputError(f"{folder}: {error}") from None
-    except (ValueError, KeyError, TypeError, RuntimeError, EOFError, zipfile.BadZipFile) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{folder}: the run is damaged ({cause}); train it again") from None
-
-
-def _read_run(folder: Path) -> Run:
-    index = json.loads((folder / _INDEX).read_text(encoding="utf-8"))
-    if index["format_version"] != FORMAT_VERSION:
-        raise InputError(
-            f"it has run format {index['format_version']} and this release reads format "
-            f"{FORMAT_VERSION}; upgrade Rimewatch"
-        )
-    manifest = Manifest.from_json(json.dumps(index["manifest"]))
-    detector = Detector(build(DetectorSpec, index["detector"], key="detector"))
-    with np.load(folder / _WEIGHTS, allow_pickle=False) as weights:
+        raise InputError(f"{folder}: {_why_no_run(folder)}")
+    with _reading(folder / _INDEX):
+        index = json.loads((folder / _INDEX).read_text(encoding="utf-8"))
+        if index["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"it has run format {index['format_version']} and this release reads format "
+                f"{FORMAT_VERSION}; upgrade Rimewatch"
+            )
+        manifest = Manifest.from_json(json.dumps(index["manifest"]))
+        spec = build(DetectorSpec, index["detector"], key="detector")
+        if (spec.signals, spec.window_steps) != (manifest.signal_names, manifest.window_steps):
+            raise ValueError("the manifest's window is not the network's")
+        detector = Detector(spec)
+        places = [[(t["turbine"], t["start_s"]) for t in index[part]] for part in _PARTS]
+    with _reading(folder / _WEIGHTS):
+        weights = _arrays(folder / _WEIGHTS)
         detector.load_state_dict({name: torch.from_numpy(weights[name]) for name in weights})
-    with np.load(folder / _TRACKS, allow_pickle=False) as arrays:
+    with _reading(folder / _TRACKS):
+        arrays = _arrays(folder / _TRACKS)
         calibration, held_out = (
-            [
-                Track(
-                    period_s=manifest.period_s,
-                    signals=manifest.signal_names,
-                    values=arrays[f"{part}.{number}.values"],
-                    labels=arrays[f"{part}.{number}.labels"],
-                    **place,
-                )
-                for number, place in enumerate(index[part])
-            ]
-            for part in _PARTS
+            [_track(manifest, arrays, f"{part}.{n}", *place) for n, place in enumerate(own)]
+            for part, own in zip(_PARTS, places, strict=True)
         )
     return Run(manifest, detector.eval(), calibration, held_out)
+
+
+def _why_no_run(folder: Path) -> str:
+    if (folder / CHECKPOINT).exists():
+        return "its training did not finish; repeat that `rimewatch train` to resume it"
+    other = "is a file" if folder.exists() else "does not exist"
+    cause = f"no {_INDEX} here" if folder.is_dir() else other
+    return f"{cause}; give a folder that `rimewatch train` wrote"
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    remedy = "copy the whole run folder again, or train it again"
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}; {remedy}") from None
+    except _DAMAGE:
+        # numpy's own words would advise loading the file as a pickle.
+        raise InputError(f"{path}: is damaged, edited or of another run; {remedy}") from None
+
+
+def _arrays(path: Path) -> dict[str, NDArray]:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _track(
+    manifest: Manifest, arrays: dict[str, NDArray], key: str, turbine: str, start_s: float
+) -> Track:
+    values, labels = arrays[f"{key}.values"], arrays[f"{key}.labels"]
+    if values.shape != (len(labels), len(manifest.signals)):
+        raise ValueError("the values are not those of the manifest's signals")
+    return Track(turbine, start_s, manifest.period_s, manifest.signal_names, values, labels)
