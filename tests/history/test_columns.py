@@ -192,6 +192,12 @@ def test_the_standardised_set_keeps_its_values_and_has_no_units(tmp_path, scale)
     np.testing.assert_allclose(history.frame[SIGNALS], values)
 
 
+def test_swapped_wind_and_power_do_not_pass_for_standardised(read_text):
+    idling = [-2.0 - row / 100 for row in range(40)] + [100.0 + row for row in range(20)]
+    with pytest.raises(InputError, match=r"wind_speed.*impossible"):
+        read_text(TRUTH.assign(wind_speed=idling, power=TRUTH["wind_speed"] / 2))
+
+
 def test_the_bundled_extract_needs_no_options():
     history = read(EXTRACT)
     assert history.physical

@@ -4,6 +4,7 @@ import pytest
 
 from edge_agent.model.manifest import AlarmRule
 from edge_agent.signals import REQUIRED, Signal, describe_signal
+from rimewatch.cli import main
 from tests.support.models import rule_model
 from tests.support.recordings import detect, icing, recording, table
 
@@ -96,14 +97,19 @@ def test_the_verdict_without_an_alarm_promises_only_what_was_seen(
     assert table(tmp_path, "events").empty
 
 
-def test_a_model_without_units_gives_events_and_no_losses(tmp_path):
+def test_a_model_without_units_gives_events_and_no_losses(tmp_path, capsys):
     model = rule_model(
         tmp_path / "model.onnx",
         signals=tuple(map(Signal, REQUIRED)),
         fleet_curve=None,
         alarm=AlarmRule(cold_gate_c=None),
     )
-    assert detect(model, tmp_path, icing().assign(ambient_temperature=500)) == 0
+    rows, site = icing().assign(ambient_temperature=500), tmp_path / "SITE.yaml"
+    assert detect(model, tmp_path, rows) == 2
+    assert main(["evaluate", str(model), str(tmp_path / "data.csv")]) == 2
+    assert capsys.readouterr().err.count("seem to have units") == 2
+    site.write_text("standardised: true")
+    assert detect(model, tmp_path, rows, options=["--site", site]) == 0
     events = table(tmp_path, "events")
     assert len(events) == 1 and events["energy_loss_kwh"].isna().all()
     assert table(tmp_path, "losses")["energy_loss_kwh"].isna().all()

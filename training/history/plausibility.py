@@ -38,9 +38,7 @@ def is_standardised(parts: Sequence[Part]) -> bool:
         np.concatenate([_readings(part.frame, name) for part in parts])
         for name in (*REQUIRED, GENERATOR_SPEED)
     )
-    if len(wind) < _ENOUGH_VALUES or np.median(np.abs(wind)) > 5:
-        return False
-    if len(power) and np.quantile(np.abs(power), 0.99) > 10:
+    if len(wind) < _ENOUGH_VALUES or _exceed_scores(wind, power):
         return False
     if np.mean((wind < -0.05) & (wind > -10)) > 0.05:
         return True
@@ -55,6 +53,16 @@ def is_standardised(parts: Sequence[Part]) -> bool:
         and 0 < np.abs(generator).max() < 5
         and np.median(power) > 0.05
     )
+
+
+def seem_to_have_units(frame: pd.DataFrame) -> bool:
+    """Whether values are too large to be standardised. A calm hour may show neither."""
+    return _exceed_scores(_readings(frame, WIND), _readings(frame, POWER))
+
+
+def _exceed_scores(wind: NDArray[np.float64], power: NDArray[np.float64]) -> bool:
+    bounds = ((wind, 0.5, 5), (wind, 0.9, 10), (power, 0.99, 10))
+    return any(len(v) and np.quantile(np.abs(v), share) > most for v, share, most in bounds)
 
 
 def clean_values(part: Part, site: Site, physical: bool, ledger: Ledger) -> None:
