@@ -110,6 +110,8 @@ def test_a_label_column_in_the_data_is_read_and_kept_where_files_are_silent(tmp_
         (LOG.replace("T0", "WEA"), "'WEA1', 'WEA2' not among the data's turbines"),
         (LOG.replace("Icing", "Frost"), "pattern that matches.*'Frost"),
         (f"time,icing\n{DAY} 00:00,maybe\n", "line 2: 'maybe' in column 'icing' is not a label"),
+        (f"trubine,start,end\nT01,{DAY} 00:20,{DAY} 00:40\n", "misspelt 'turbine'"),
+        (f"start,end,lable\n{DAY} 00:20,{DAY} 00:40,normal\n", "icing: lable"),
         ("a,b\n1,2\n", "neither startTime and endTime"),
         ("startTime,endTime\n", "no iced period"),
     ],
@@ -117,6 +119,25 @@ def test_a_label_column_in_the_data_is_read_and_kept_where_files_are_silent(tmp_
 def test_bad_label_files_are_refused_with_the_cause(label, text, cause):
     with pytest.raises(InputError, match=cause):
         label({"labels.csv": text})
+
+
+def test_a_column_that_only_looks_misspelt_can_be_ignored(label):
+    text = f"start,end,lable\n{DAY} 00:20,{DAY} 00:40,x\n"
+    assert label({"ice.csv": text}, site=Site(ignore=("lable",)))[0] == "00111000"
+
+
+@pytest.mark.parametrize(
+    ("period", "doubt"),
+    [
+        ("T01,2041-12-28 01:00,2041-12-28 01:10", "meet no row of the data"),
+        (f"T10,{DAY} 01:00,{DAY} 01:10", "meet no row of the data"),
+        (f"T01,{DAY} 01:00,2015-12-28 01:10", "last over 30 days"),
+    ],
+)
+def test_a_period_with_a_wrong_digit_is_pointed_out(tmp_path, period, doubt):
+    path = save(tmp_path / "ice.csv", f"wtg,start,end\nT01,{DAY} 00:20,{DAY} 00:40\n{period}\n")
+    history = apply_labels(read(save(tmp_path / "scada.csv", farm("T01"))), [path], Site())
+    assert f"{doubt}: 1 of 2, the first on line 3" in " ".join(history.quality.notes)
 
 
 def test_a_bad_pattern_is_refused():

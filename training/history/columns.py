@@ -212,8 +212,8 @@ def _signals_among(headings: Collection[Heading], site: Site) -> set[str]:
     return given | {match.meaning for match in matches if match}
 
 
-def likeliest(meaning: str, candidates: Sequence[str]) -> str | None:
+def likeliest(meaning: str, candidates: Sequence[str], likeness: float = 0.6) -> str | None:
     """The name closest to `meaning`, for a message to suggest."""
     by_plain = {names.plain(name): name for name in candidates if name}
-    closest = difflib.get_close_matches(names.plain(meaning), by_plain, n=1, cutoff=0.6)
+    closest = difflib.get_close_matches(names.plain(meaning), by_plain, n=1, cutoff=likeness)
     return by_plain[closest[0]] if closest else None

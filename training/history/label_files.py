@@ -13,7 +13,7 @@ from edge_agent.signals import LABEL
 from edge_agent.site import Site
 from training.history import names
 from training.history.cells import as_text, distinct_names, matches
-from training.history.columns import Columns
+from training.history.columns import Columns, likeliest
 from training.history.combining import usual_step_s
 from training.history.files.table import Cells, Table
 from training.history.ledger import Ledger, UnrelatedFile, listed, quoted
@@ -26,7 +26,7 @@ from training.history.rows import (
     read_turbines,
     whole_rows,
 )
-from training.history.site_lines import site_lines
+from training.history.site_lines import column_line, site_lines, yaml_text
 from training.history.stamps import DAY_S, read_stamps
 
 # Speaks of ice, but not of its end, its absence, or the equipment that deals with it.
@@ -42,11 +42,13 @@ _ICED_IN_NAME = re.compile(r"(?<![a-z])(ic(e|ing)|failure|fault|abnormal)|结冰
 _LABEL_COLUMN: names.Vocabulary = {LABEL: names.SIGNALS[LABEL]}
 # An end that lies before the next row's stamp, whatever the rounding.
 _INSTANT_S = 1e-3
+# As alike as `lable` is to `label`.
+_MISSPELT = 0.8
 
 
 @dataclass(frozen=True)
 class LabelFile:
-    """`intervals` has `start_s`, `end_s` (both included), `label`, and maybe `turbine`."""
+    """`intervals` has `start_s`, `end_s` (both included), `label`, `line`, maybe `turbine`."""
 
     table: Table
     intervals: pd.DataFrame
@@ -71,6 +73,7 @@ class _LabelReader:
         has_intervals = "start" in self.roles and "end" in self.roles
         if not has_intervals and not {LABEL, "message", "state"} & set(self.roles):
             raise self._unrelated()
+        self._refuse_misspelt_columns()
         cells, rows = self._intervals() if has_intervals else self._moments()
         labels = self._labels(cells)
         if labels is not None:
@@ -85,6 +88,17 @@ class _LabelReader:
         kind = "normal, as its name says" if is_normal else "iced"
         self.ledger.note(f"all its periods are taken as {kind}.", self.table.place)
         return LabelFile(self.table, self._checked(rows.assign(label=float(not is_normal)), cells))
+
+    def _refuse_misspelt_columns(self) -> None:
+        """Without these two, periods would count as iced, and for every turbine."""
+        unused = [heading.name for heading in self.columns.free.values()]
+        for role, word in (("turbine", "turbine"), (LABEL, "label")):
+            if role not in self.roles and (name := likeliest(word, unused, _MISSPELT)):
+                choices = site_lines(column_line(role, name), f"ignore: [{yaml_text(name)}]")
+                raise InputError(
+                    f"{self.table.place}: column {quoted(name)} could be a misspelt '{word}'. "
+                    + choices
+                )
 
     def _intervals(self) -> tuple[Cells, pd.DataFrame]:
         """No row is dropped here, as it is among readings: each may be a whole icing event."""
@@ -211,7 +225,7 @@ class _LabelReader:
             faults["names no turbine; add it"] = rows["turbine"] == ""
         for fault, is_faulty in faults.items():
             self._refuse_any(is_faulty.reindex(range(len(cells)), fill_value=False), cells, fault)
-        return rows
+        return rows.assign(line=cells.lines[rows.index])
 
     def _refuse_any(self, is_faulty: ArrayLike, cells: Cells, fault: str) -> None:
         if np.any(is_faulty):

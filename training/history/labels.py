@@ -20,10 +20,12 @@ from training.history.label_files import LabelFile, read_label_file
 from training.history.ledger import Ledger, listed, quoted
 from training.history.names import plain
 from training.history.preamble import stated_turbine, turbine_in_name, turbine_in_path
+from training.history.stamps import DAY_S
 from training.history.table import History
 from training.tracks import epoch_seconds
 
 _TURBINE_WORDS = {"", "t", "wt", "wtg", "wea", "turbine"}
+_LONG_ICING_DAYS = 30
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,11 @@ def apply_labels(
     rows_by_turbine = history.frame.groupby("turbine", observed=True).indices
     found: dict[str, list[LabelFile]] = {}
     for file in label_files:
+        met: set[int] = set()
         for turbine, share in _shares(file, list(rows_by_turbine), ledger):
             found.setdefault(turbine, []).append(share)
+            met.update(_lines_with_rows(share.intervals, times_s[rows_by_turbine[turbine]]))
+        _note_doubtful_periods(file, met, ledger)
     labels = np.full(len(times_s), np.nan)
     for turbine, shares in found.items():
         rows = rows_by_turbine[turbine]
@@ -141,6 +146,28 @@ def _looks_like_a_turbine(name: str, turbines: list[str]) -> bool:
     """`T07` and `15` do, and so does `R80790` beside `R80711`; `winter2` does not."""
     kinds = {re.sub(r"\d", "", plain(turbine)) for turbine in turbines} | _TURBINE_WORDS
     return bool(re.search(r"\d", name)) and re.sub(r"\d", "", plain(name)) in kinds
+
+
+def _lines_with_rows(intervals: pd.DataFrame, times_s: NDArray[np.float64]) -> pd.Series:
+    first = np.searchsorted(times_s, intervals["start_s"], "left")
+    return intervals["line"][np.searchsorted(times_s, intervals["end_s"], "right") > first]
+
+
+def _note_doubtful_periods(file: LabelFile, met: set[int], ledger: Ledger) -> None:
+    """One wrong digit loses an event, whose ice then counts as normal, or makes it last a year."""
+    iced = file.intervals[file.intervals["label"] == 1]
+    is_long = iced["end_s"] - iced["start_s"] > _LONG_ICING_DAYS * DAY_S
+    doubts = {
+        "meet no row of the data": iced["line"][~iced["line"].isin(met)],
+        f"last over {_LONG_ICING_DAYS} days": iced["line"][is_long],
+    }
+    for doubt, lines in doubts.items():
+        if len(lines):
+            ledger.note(
+                f"iced periods that {doubt}: {len(lines):,} of {len(iced):,}, the first on line "
+                f"{lines.min()}.",
+                file.table.place,
+            )
 
 
 def _labels_of(
