@@ -77,6 +77,7 @@ SAME = {
     "row numbers": TRUTH.to_csv(),
     "gzip": gzip.compress(TEXT.encode()),
     "bzip2": bz2.compress(TEXT.encode()),
+    "fast bzip2": bz2.compress(TEXT.encode(), 1),
     "zip": zipped({"a/T01.csv": TEXT, "__MACOSX/a/._T01.csv": "\0", "readme.txt": "Hello"}),
     "parquet": TRUTH.astype({"wind_speed": "float32", "turbine": "category"}).to_parquet(),
     "parquet with bytes": TRUTH.assign(turbine=b"T01").to_parquet(),
@@ -114,6 +115,7 @@ def test_other_code_pages_are_named_in_the_site_file(tmp_path):
     [
         (["T01.csv", "T02.csv"], ["T01", "T02"]),
         (["scada_R80711_2014-12.csv", "2014_12_R80721.csv"], ["R80711", "R80721"]),
+        (["T01 Januar.csv", "T02_décembre_2014.csv"], ["T01", "T02"]),
         (["WTG_2001.csv", "WTG_2002.csv"], ["WTG_2001", "WTG_2002"]),
         (["15/15_data.csv", "21/21_data.csv"], ["15", "21"]),
         (["T01/2014.csv", "T02/2014.csv"], ["T01", "T02"]),
@@ -242,6 +244,15 @@ def test_missing_paths_are_refused(tmp_path):
     for name, cause in [("no.csv", "no such file"), ("*.csv", "no file matches"), ("", "holds no")]:
         with pytest.raises(InputError, match=cause):
             read(tmp_path / name)
+    with pytest.raises(InputError, match="names is empty"):
+        read("")
+
+
+@pytest.mark.parametrize(
+    ("names", "noted"), [(("T01", "t-1"), True), (("7", "7.0"), True), (("1-11", "11-1"), False)]
+)
+def test_two_spellings_of_one_turbine_are_pointed_out(read_text, names, noted):
+    assert ("spell it one way" in " ".join(read_text(farm(*names)).quality.notes)) == noted
 
 
 def test_archives_that_unpack_too_far_are_refused(read_text, monkeypatch):

@@ -75,3 +75,16 @@ def test_csv_replaces_only_its_own_earlier_result(tmp_path, inspect, name):
     assert export.read_text() == "Date,Power\n"
     export.unlink()
     assert [inspect("T02.csv", "--csv", name)[0] for _ in range(2)] == [0, 0]
+
+
+def test_an_empty_column_is_not_blamed_on_the_weather(tmp_path, inspect, capsys):
+    save(tmp_path / "a.csv", readings().assign(ambient_temperature=None))
+    assert "no usable value of ambient_temperature" in inspect("a.csv")[1]
+    assert main(["train", "a.csv", "--out", "run"]) == 2
+    assert "no usable value of ambient_temperature" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("iced", "answer"), [(2, "no"), (20, "yes")])
+def test_a_few_iced_rows_are_not_enough_to_train(tmp_path, inspect, iced, answer):
+    save(tmp_path / "a.csv", readings().assign(icing=[1] * iced + [0] * (60 - iced)))
+    assert f"Enough to train: {answer}" in inspect("a.csv")[1]

@@ -7,6 +7,7 @@ from edge_agent.signals import REQUIRED, Signal, describe_signal
 from rimewatch.cli import main
 from tests.support.models import rule_model
 from tests.support.recordings import detect, icing, recording, table
+from tests.support.scada_files import read
 
 FILES = ["events.csv", "losses.csv", "report.html", "states.csv"]
 
@@ -48,6 +49,11 @@ def test_a_stray_stamp_stretches_neither_the_report_nor_an_event(model, tmp_path
     assert detect(model, tmp_path, rows) == 0
     assert table(tmp_path, "events")["end"].tolist() == ["2021-01-31T23:40:00Z"]
     assert "2090" not in capsys.readouterr().out and "stamps: 1" in caplog.text
+
+
+def test_earlier_results_in_the_data_folder_are_not_read_as_data(model, tmp_path):
+    detect(model, tmp_path, icing())
+    assert read(tmp_path).sources == (str(tmp_path / "data.csv"),)
 
 
 def test_a_file_in_the_place_of_the_folder_is_refused(model, tmp_path, capsys):

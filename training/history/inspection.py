@@ -14,6 +14,7 @@ from edge_agent.signals import CANONICAL, LABEL, TEMPERATURE
 from edge_agent.site import STRUCTURE, Site
 from edge_agent.timestamps import format_time
 from training.history.ledger import listed
+from training.history.reading import empty_signals
 from training.history.site_lines import yaml_text
 from training.history.table import History
 from training.label_free.sufficiency import assess
@@ -23,6 +24,8 @@ from training.tracks import epoch_seconds
 SCHEMA = 1
 # Rows at 7 s come 7 to 10 s apart without anything missing.
 _GAP_PERIODS = 1.75
+# About what gives training its fewest windows of a class.
+_FEWEST_LABELLED_ROWS = 10
 _HINTS = {
     "timezone": "Europe/Paris   # for stamps without an offset; UTC if not set",
     "rated_power_kw": "2050     # estimated if not set",
@@ -92,7 +95,12 @@ def _verdict(history: History) -> dict[str, Any]:
         iced, normal = int((labels >= 0.5).sum()), int((labels < 0.5).sum())
         if iced and normal:
             message = f"{iced:,} rows are labelled iced and {normal:,} normal"
-            return {"enough_to_train": True, "verdict": message}
+            is_enough = min(iced, normal) >= _FEWEST_LABELLED_ROWS
+            if not is_enough:
+                message += f"; training needs {_FEWEST_LABELLED_ROWS} of each, or --label-free"
+            return {"enough_to_train": is_enough, "verdict": message}
+    if cause := empty_signals(history):
+        return {"enough_to_train": False, "verdict": cause}
     sufficiency = assess(history)
     return {"enough_to_train": bool(sufficiency.enough), "verdict": sufficiency.message}
 

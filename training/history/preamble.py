@@ -19,6 +19,8 @@ _ZONE_SENTENCE = re.compile(
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
     "|o[ck]t(ober)?|nov(ember)?|de[cz](ember)?"
+    "|januar|februar|m(ä|ae)rz|mai|ju[nl]i"
+    "|janvier|f[ée]vrier|mars|avril|juin|juillet|ao[uû]t|(septem|octo|novem|d[ée]cem)bre"
 )
 _DATE = re.compile(
     r"(?<![^\W_])((\d\d[-.]){0,2}(199|20[0-4])\d([-_.]?[01]\d([-_.]?[0-3]\d)?|[-_]?[qh][1-4])?"

@@ -1,5 +1,6 @@
 """From SCADA files to a `History`."""
 
+import re
 from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
@@ -46,6 +47,7 @@ def read_history(
         clean_values(part, site, physical, ledger)
     frame = combine(parts, ledger)
     _note_missing_signals(frame, ledger)
+    _note_alike_turbines(frame, ledger)
     period_s = common_period_s(frame, ledger)
     present = {channel.signal: None for part in parts for channel in part.channels}
     names = [name for name in dict.fromkeys([*CANONICAL, *present]) if name in present]
@@ -105,6 +107,33 @@ def _note_missing_signals(frame: pd.DataFrame, ledger: Ledger) -> None:
         counts = frame[signal].groupby(frame["turbine"], observed=True).count()
         if (counts == 0).any():
             ledger.note(f"There is no {signal} for {listed(counts.index[counts == 0])}; {remedy}")
+
+
+def _note_alike_turbines(frame: pd.DataFrame, ledger: Ledger) -> None:
+    spellings: dict[str, list[str]] = {}
+    for name in frame["turbine"].cat.categories:
+        spellings.setdefault(_spelling_aside(name), []).append(name)
+    if alike := next((names for key, names in spellings.items() if key and len(names) > 1), None):
+        ledger.note(
+            f"{listed(alike)} count as different turbines; if they are one, spell it one way."
+        )
+
+
+def _spelling_aside(turbine: str) -> str:
+    """The same for `T01` and `t-1`, or `7` and `7.0`; not for `1-11` and `11-1`."""
+    words = re.findall(r"\d+|[^\W\d_]+", turbine.casefold().removesuffix(".0"))
+    return " ".join(word.lstrip("0") or "0" for word in words)
+
+
+def empty_signals(history: History) -> str | None:
+    """Why training without labels cannot begin, if a column that it needs holds no value."""
+    needed = (name for name in REQUIRED if name in history.signal_names)
+    if empty := [name for name in needed if not history.frame[name].notna().any()]:
+        return (
+            f"there is no usable value of {' or '.join(empty)}; export the data again with it, "
+            "or name another column in SITE.yaml"
+        )
+    return None
 
 
 def require_signals(history: History, signals: Collection[str] = REQUIRED) -> None:

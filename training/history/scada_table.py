@@ -22,6 +22,8 @@ from training.history.site_lines import site_lines
 from training.history.tagged import has_bad_quality, pivot, read_tags
 
 _FLAGS = (LABEL, "heater_on")
+# The events of `detect`, left in a data folder, have a time, a turbine and a mean temperature.
+_EVENT_COLUMNS = frozenset({"duration_h", "energy_loss_kwh", "end_reason"})
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Part:
 def read_scada_table(
     table: Table, site: Site, wanted: Collection[str] | None, ledger: Ledger
 ) -> Part:
+    if _EVENT_COLUMNS.issubset(heading.name for heading in table.headings):
+        raise UnrelatedFile(f"{table.place}: is a result of `rimewatch detect`; give SCADA data")
     return _TableReader(table, site, wanted, ledger).read()
 
 

@@ -24,7 +24,7 @@ _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".parquet", ".pq", ".
 _SUFFIXES = _TABLE_SUFFIXES | {".gz", ".bz2", ".xz", ".zip", ".xls", ".xlsb", ".ods"}
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _PROBE_BYTES = 100_000
@@ -85,6 +85,8 @@ def find_sources(arguments: Sequence[str | Path]) -> Iterator[Source]:
     """Each file once, in the order given. An archive stays open while its files are handled."""
     paths: dict[Path, tuple[Path, bool]] = {}
     for argument in arguments:
+        if argument == "":  # an unset shell variable, which `Path` would take for this folder
+            raise InputError("one of the file names is empty; check the command")
         for path, named in _expand(Path(argument)):
             paths.setdefault(path.resolve(), (path, named))
             _check_count(len(paths), printable(str(argument)))
