@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="from `rimewatch models`, or `all` (default: the papers' four)",
+        help="from `rimewatch models`, or `all` (default: that of --config, or the papers' four)",
     )
     add("--seeds", type=positive_int, default=3, metavar="N", help="how many (default: 3)")
     add("--split", choices=("time", "turbine"), help="turbine: leave out each one in turn")
@@ -63,17 +63,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from rimewatch.footprint import measure_footprint
-    from training.overrides import with_values
+    from training.overrides import read_overrides, with_values
     from training.studies import summary
     from training.studies.compare import compare
     from training.studies.folder import claim_folder, write_folder
     from training.studies.outcome import OutcomeStore
     from training.studies.plan import plan_candidates, plan_trainings
 
-    models = _models(args.models or _PROPOSED)
+    tuned = read_overrides(args.config).get("model")
+    models = _models(args.models or ([str(tuned)] if tuned else _PROPOSED))
     overrides = read_settings(args, models)
     overrides = with_values(overrides, {"split.by": args.split} if args.split else {})
-    candidates = plan_candidates(models, overrides, dict(args.vary), args.sweep)
+    varied: dict[str, list[Any]] = {}
+    for key, values in args.vary:
+        varied.setdefault(key, []).extend(values)
+    candidates = plan_candidates(models, overrides, varied, args.sweep)
     history = read_labelled_history(args)
     trainings = plan_trainings(history, candidates, range(args.seed, args.seed + args.seeds))
     store = OutcomeStore(claim_folder(args.out) if args.out else None)

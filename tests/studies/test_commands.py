@@ -71,6 +71,17 @@ def test_compare_exits_with_1_if_some_trainings_fail(folder, capsys):
     assert "| cnn period_s=600 " in capsys.readouterr().out
 
 
+def test_compare_takes_the_model_of_its_config_and_every_value_to_vary(folder, quick, capsys):
+    (folder / "best.yaml").write_text(yaml.safe_dump(quick | {"model": "cnn"}))
+    options = ["--config", "best.yaml", "--seeds", "1", "--no-export", "--json"]
+    varied = ["--vary", "window_steps=4", "--vary", "window_steps=8"]
+
+    assert main(["compare", "farm.csv", *options, *varied]) == 0
+
+    names = [row["name"] for row in json.loads(capsys.readouterr().out)["summary"]]
+    assert names == ["cnn window_steps=4", "cnn window_steps=8"]
+
+
 def test_what_tune_finds_can_be_trained(folder):
     options = ["--model", "cnn", "--trials", "2", "--config", "quick.yaml", "--out", "best.yaml"]
     assert main(["tune", "farm.csv", *options]) == 0

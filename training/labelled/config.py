@@ -88,7 +88,10 @@ def labelled_config(
     find_network(model)
     overrides = dict(overrides or {})
     if overrides.setdefault("model", model) != model:
-        raise InputError(f"'model' is {overrides['model']!r:.60} here; give it with --model")
+        raise InputError(
+            f"'model' is {overrides['model']!r:.60} here, not '{model}'; remove it, or ask for "
+            "that model alone"
+        )
     recipe = overrides.get("recipe")
     if recipe is not None and str(recipe) not in RECIPES:
         raise InputError(f"there is no recipe {recipe!r:.60}; {near_miss(str(recipe), RECIPES)}")
