@@ -71,6 +71,8 @@ def _on_new_data(args: argparse.Namespace, scorer: "Scorer", manifest: Manifest)
     if history.frame.empty:
         log.warning("No row is new to the model, so these are the scores on its held-out data")
         return {}
+    if args.labels and not (history.frame[LABEL] >= 0.5).any():
+        log.warning("No labelled ice is new to the model, so these scores are on simulated ice")
     return evaluate_history(scorer, manifest, history, ice=kind_of_labels(args), seed=args.seed)
 
 

@@ -138,6 +138,12 @@ def test_overlapping_exports_of_one_turbine_are_joined(tmp_path):
     assert history.quality.dropped == {"repeated stamps": 10}
 
 
+def test_the_turbine_that_slows_the_period_is_named(read_text):
+    history = read_text(pd.concat([TRUTH, readings(turbine="T02", period="1h")]))
+    assert history.period_s == 3600
+    assert "that of 'T02'" in history.quality.notes[0]
+
+
 def test_files_with_different_signals_are_joined(tmp_path):
     save(tmp_path / "grid.csv", TRUTH[["time", "turbine", "power"]])
     save(tmp_path / "weather.csv", TRUTH.drop(columns="power"))

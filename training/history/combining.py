@@ -141,8 +141,10 @@ def common_period_s(frame: pd.DataFrame, ledger: Ledger) -> float:
     most = counts[list(periods)].max()
     steady = {step_s for name, step_s in periods.items() if counts[name] >= min(most, 100)}
     if len(steady) > 1:
+        slowest = [name for name, step_s in periods.items() if step_s == max(steady)]
         ledger.note(
-            f"Periods run from {min(steady):g} s to {max(steady):g} s; the longest is used."
+            f"Periods run from {min(steady):g} s to {max(steady):g} s; the longest is used, which "
+            f"is that of {listed(slowest)}."
         )
     return max(steady)
 
