@@ -1,5 +1,6 @@
 """One JSON object a sample, alone or in a batch."""
 
+import math
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any
@@ -8,11 +9,13 @@ from edge_agent.inputs.config import InputConfig
 from edge_agent.inputs.documents import ABSENT, FieldPath, items_of, leaf_paths, load_json
 from edge_agent.inputs.fields import Source, first_key
 from edge_agent.inputs.problems import BadMessage, Notices, quoted
-from edge_agent.inputs.reader import Reader
+from edge_agent.inputs.reader import Reader, remember
 from edge_agent.sample import Sample
 from edge_agent.signals import Signal
 
 MAX_BAD_ENTRIES = 100
+# For this long after a turbine's last stamp, a message without one is taken to be malformed.
+STAMPS_EXPECTED_S = 1_800.0
 TIME_KEYS = ("time", "timestamp", "ts", "Time", "Timestamp")
 _FORMAT_OF_KEY = {"values": "kepware", "Messages": "opcua", "Payload": "opcua"}
 
@@ -27,6 +30,9 @@ class JsonReader(Reader):
         # A name in `fields` is a promise; one in SITE.yaml may be meant for the files alone.
         self._time_promised = "time" in config.fields
         self._turbine_promised = "turbine" in config.fields
+        # When each turbine's last stamped message arrived.
+        self._stamped: dict[str, float] = {}
+        self._signal_count = len(self.fields.sources)
         self._plain_keys = [
             (source.signal, source.path.text)
             for source in self.fields.sources.values()
@@ -99,17 +105,36 @@ class JsonReader(Reader):
         # The hot path: plain numbers under plain keys. All else takes the way below it.
         get = document.get
         values = {signal: v for signal, key in self._plain_keys if type(v := get(key)) is float}
-        if len(values) < len(self.fields.sources):
+        if len(values) < self._signal_count:
             self._read_the_rest(document, turbine, values)
         if self._quality:
             self._apply_quality(document, self._quality, values)
 
         stamp = get(self._time.text)
         if stamp is None and (stamp := self._stamp_in(document, envelope)) is None:
-            # A retained sample without a time could be of any age.
-            keep = live or self.config.on_change
-            return [Sample(turbine, received_s, values, live)] if keep else []
-        return [Sample(turbine, self.time_of(stamp, received_s), values, live)]
+            return self._stamp_on_arrival(Sample(turbine, received_s, values, live))
+        time_s = self.time_of(stamp, received_s)
+        if turbine in self._stamped:
+            self._stamped[turbine] = received_s
+        elif live:
+            remember(self._stamped, turbine, received_s)
+        return [Sample(turbine, time_s, values, live)]
+
+    def _stamp_on_arrival(self, sample: Sample) -> list[Sample]:
+        # Stamped by our clock, it would make the sender's own stamps look late.
+        since_stamp_s = abs(sample.time_s - self._stamped.get(sample.turbine, math.inf))
+        if since_stamp_s < STAMPS_EXPECTED_S and not self.config.on_change:
+            raise BadMessage("no_time", f"it has no time, unlike {sample.turbine}'s other messages")
+        self.notices.add(
+            "no_time",
+            "",
+            lambda: (
+                f"no field is named '{self._time.text}', so the time of arrival is used; "
+                "if the messages have a time, give its name in input.fields.time"
+            ),
+        )
+        # A retained sample without a time could be of any age.
+        return [sample] if sample.live or self.config.on_change else []
 
     def _read_the_rest(
         self, document: dict[str, Any], turbine: str, values: dict[str, float]
@@ -168,14 +193,6 @@ class JsonReader(Reader):
                 return stamp
         if self._time_promised:
             raise _broken_promise("time", self._time, document)
-        self.notices.add(
-            "no_time",
-            "",
-            lambda: (
-                f"no field is named '{self._time.text}', so the time of arrival is used; "
-                "if the messages have a time, give its name in input.fields.time"
-            ),
-        )
         return None
 
     def _note_absence(self, document: dict[str, Any], turbine: str, signal: str) -> None:

@@ -55,7 +55,7 @@ class Reader:
         except KeyError:
             place = self.topic_pattern.match(topic)
             if len(topic) <= MAX_NAME_CHARS:
-                _remember(self._topics, topic, place)
+                remember(self._topics, topic, place)
         if place is None:
             return self._off_topic(topic)
         if len(payload) > self.config.max_payload_bytes:
@@ -98,14 +98,14 @@ class Reader:
             turbine = self.config.rename.get(name, name)
         if self.config.turbines and turbine not in self.config.turbines:
             if len(name) <= MAX_NAME_CHARS:
-                _remember(self._turbines, name, None)
+                remember(self._turbines, name, None)
             return None
         if fault := turbine_name_fault(turbine):
             raise BadMessage(
                 "bad_turbine",
                 f"{quoted(name)} cannot name a turbine: {fault}; give it another in input.rename",
             )
-        _remember(self._turbines, name, turbine)
+        remember(self._turbines, name, turbine)
         return turbine
 
     def target_of(self, name: str, turbine: str | None) -> Target | None:
@@ -124,7 +124,7 @@ class Reader:
             self.fields.note_other_names([tag])
         elif ours := self.turbine_of(parts.get("turbine", turbine)):
             target = Target(ours, source)
-        _remember(self._targets, (name, turbine), target)
+        remember(self._targets, (name, turbine), target)
         return target
 
     def time_of(self, raw: Any, received_s: float) -> float:
@@ -176,7 +176,7 @@ def _as_name(raw: Any) -> str:
     raise BadMessage("bad_turbine", f"{quoted(raw)} is neither a name nor a turbine's number")
 
 
-def _remember(cache: dict[Any, Any], key: Any, value: Any) -> None:
+def remember(cache: dict[Any, Any], key: Any, value: Any) -> None:
     if len(cache) >= _MAX_CACHED:
         cache.clear()
     cache[key] = value

@@ -55,6 +55,14 @@ def test_without_a_time_arrival_counts_and_a_retained_message_does_not(caplog):
     assert caplog.text.count("input.fields.time") == 1
 
 
+def test_a_message_without_a_time_is_refused_amid_a_turbines_stamped_ones():
+    decoder = decoder_for()
+    send(decoder, "scada/T1", MESSAGE)
+    assert refusal(decoder, {"wind_speed": "junk"})[0] == "no_time"
+    assert send(decoder, "scada/T2", VALUES) == [Sample("T2", NOW, VALUES)]
+    assert send(decoder, "scada/T1", VALUES, at=NOW + 1800) == [Sample("T1", NOW + 1800, VALUES)]
+
+
 def test_a_retained_sample_is_not_live():
     assert not send(decoder_for(), "scada/T1", MESSAGE, retained=True)[0].live
 
