@@ -26,6 +26,7 @@ class Site:
     units: dict[str, str] = field(default_factory=dict)
     timezone: str | None = None
     rated_power_kw: float | None = bounded(None, 1, 30_000)
+    missing_values: tuple[float, ...] = ()
 
     # The rest concerns files only.
     ignore: tuple[str, ...] = ()
@@ -35,7 +36,6 @@ class Site:
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    missing_values: tuple[float, ...] = ()
     standardised: bool | None = None
 
     def __post_init__(self) -> None:

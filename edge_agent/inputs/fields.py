@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from edge_agent.inputs.config import InputConfig
 from edge_agent.inputs.documents import FieldPath
 from edge_agent.inputs.problems import Notices, quoted
-from edge_agent.signals import Signal
+from edge_agent.signals import SENTINELS, Signal
 from edge_agent.units import Unit, require_unit
 
 MAX_OTHER_NAMES = 500
@@ -51,10 +51,14 @@ class FieldMap:
         self.by_name = {source.path.text: source for source in self.sources.values()}
         self._other_names: dict[str, None] = {}
         self._good_quality = config.good_quality
+        self._no_readings = SENTINELS.union(config.site_settings.missing_values)
         self._notices = notices
 
     def reading(self, source: Source, raw: Any) -> float:
-        """The canonical value of a number, a text or a value with its quality; else NaN."""
+        """The canonical value of a number, a text or a value with its quality; else NaN.
+
+        A sentinel stays as it is, to be reported as one.
+        """
         if type(raw) is not float:
             if isinstance(raw, dict) and (key := first_key(raw, _VALUE_KEYS)):
                 flag = first_key(raw, _QUALITY_KEYS)
@@ -62,7 +66,10 @@ class FieldMap:
                     return self.bad_quality(source, raw[flag])
                 raw = raw[key]
             raw = self._number(source, raw)
-        return source.unit.to_canonical(raw)
+        # Before conversion, which would make 9999 W look like a reading.
+        if raw in self._no_readings:
+            return raw if raw in SENTINELS else math.nan
+        return raw * source.unit.scale + source.unit.offset
 
     def is_good(self, flag: Any) -> bool:
         if self._good_quality is not None:

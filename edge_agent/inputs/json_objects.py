@@ -37,6 +37,7 @@ class JsonReader(Reader):
             (source.signal, source.path.text)
             for source in self.fields.sources.values()
             if (source.unit.scale, source.unit.offset, source.quality) == (1, 0, None)
+            and not config.site_settings.missing_values
         ]
 
     def _named(self, name: str) -> FieldPath:

@@ -5,6 +5,7 @@ import pytest
 
 from edge_agent.inputs.decoder import BadMessage
 from edge_agent.sample import Sample
+from edge_agent.signals import CANONICAL
 from tests.support.wire import NOW, T0, decoder_for, iso, send
 
 VALUES = {"wind_speed": 8.6, "power": 640, "ambient_temperature": -0.5}
@@ -81,6 +82,22 @@ def test_the_site_file_serves_the_agent_too(tmp_path):
     decoder = decoder_for(site=str(site), topic="farm", fields={"ambient_temperature": "air.t"})
     message = {"Date_time": "2015-01-30 04:30", "Name": 7, "Ws_avg": 8.6, "P_avg": 0.64}
     assert send(decoder, "farm", message | {"air": {"t": -0.5}}) == [Sample("7", T0, VALUES)]
+
+
+@pytest.mark.parametrize("raw", [9999, "65535", {"value": 32767}])
+@pytest.mark.parametrize("field", [{"unit": "W"}, {"scale": 0.01}])
+def test_no_unit_or_scale_turns_a_sentinel_into_a_reading(field, raw):
+    (sample,) = send(decoder_for(fields={"power": field}), "scada/T1", MESSAGE | {"power": raw})
+    assert not CANONICAL["power"].allows(sample.values["power"])
+
+
+def test_the_sites_own_codes_for_no_reading_apply(tmp_path):
+    site = tmp_path / "site.yaml"
+    site.write_text("missing_values: [-50]")
+    message = MESSAGE | {"ambient_temperature": -50}
+    (sample,) = send(decoder_for(site=str(site)), "scada/T1", message)
+    assert math.isnan(sample.values["ambient_temperature"])
+    assert sample.values["power"] == 640
 
 
 def test_scale_and_offset_come_before_the_unit():
