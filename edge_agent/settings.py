@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import os
 import types
 from collections.abc import Iterable
 from functools import cache
@@ -16,6 +17,7 @@ from edge_agent.errors import InputError
 T = TypeVar("T")
 
 MAX_SETTINGS_BYTES = 1_000_000
+_MERGE_TAG = "tag:yaml.org,2002:merge"
 _KIND_NAMES = {
     bool: "true or false",
     int: "a whole number",
@@ -55,20 +57,28 @@ def read_yaml(path: Path) -> Any:
     if len(raw) > MAX_SETTINGS_BYTES:
         raise InputError(f"{path}: over {MAX_SETTINGS_BYTES:,} bytes, so not a settings file")
     try:
-        return yaml.load(raw, Loader=_UniqueKeyLoader)
+        return yaml.load(raw, Loader=_PlainKeyLoader)
     except yaml.reader.ReaderError as error:
         raise InputError(
             f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8"
         ) from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
+        raise InputError(f"{path}, line {line}: not valid YAML: {_cause(error, raw)}") from None
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: not valid YAML: {error}") from None
 
 
-class _UniqueKeyLoader(yaml.SafeLoader):
-    """PyYAML lets the last of two equal keys win, which would hide a setting."""
+def _cause(error: yaml.MarkedYAMLError, raw: bytes) -> str:
+    """PyYAML's words, and the remedy for the two mistakes that cannot be seen."""
+    if r"'\t'" in str(error.problem):
+        return "it has a tab; use spaces"
+    hint = "; the file has a no-break space, so retype that" if b"\xc2\xa0" in raw else ""
+    return f"{error.problem}{hint}"
+
+
+class _PlainKeyLoader(yaml.SafeLoader):
+    """PyYAML lets the last of two equal keys win, and reads the key `010` as the number 8."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
@@ -80,6 +90,8 @@ class _UniqueKeyLoader(yaml.SafeLoader):
                     problem=f"'{key.value}' is set twice; keep one", problem_mark=key.start_mark
                 )
             seen.add(key.value)
+            if key.tag != _MERGE_TAG:
+                key.tag = self.DEFAULT_SCALAR_TAG
         return super().construct_mapping(node, deep)
 
 
@@ -131,7 +143,8 @@ def _convert(hint: Any, value: Any, base: Path, key: str) -> Any:
     if origin is Literal:
         if value not in arguments:
             remedy = near_miss(str(value), map(str, arguments))
-            raise InputError(f"'{key}' cannot be {value!r:.60}; {remedy}")
+            shown = "empty" if value is None else repr(value)[:60]
+            raise InputError(f"'{key}' cannot be {shown}; {remedy}")
         return value
     if origin in (tuple, list):
         if not isinstance(value, list | tuple):
@@ -166,8 +179,9 @@ def _convert_scalar(hint: Any, value: Any, base: Path, key: str) -> Any:
                 return number
         except (ValueError, OverflowError):
             pass
-    elif hint is Path and isinstance(value, str) and value:
-        return base / Path(value).expanduser()
+    elif hint is Path and isinstance(value, str) and value and "\0" not in value:
+        # Unlike pathlib's, this leaves the `~name` of an unknown user as it is.
+        return base / os.path.expanduser(value)  # noqa: PTH111
     elif type(value) is hint:
         return value
     elif hint is str and type(value) in (int, float, bool):

@@ -79,8 +79,10 @@ class Agent:
         try:
             setup = prepare(old.path)
             check_reloadable(old.config, setup.config)
-        except InputError as error:
-            problem = printable(f"reload refused, the old setup keeps running: {error}")
+        except Exception as error:
+            # Whatever is wrong with the files would also keep a new process from starting.
+            cause = str(error) if isinstance(error, InputError) else repr(error)
+            problem = printable(f"reload refused, the old setup keeps running: {cause}")
             log.error("%s", problem)
             station.health.set_problem("reload", problem)
             return

@@ -28,6 +28,11 @@ def test_only_the_model_is_required_and_checking_leaves_no_trace(model, capsys):
     [
         ("deicing: {enabeld: true}", "unknown key 'deicing.enabeld'; did you mean 'enabled'?"),
         ("clock: walls", "did you mean 'wall'?"),
+        ("clock:", "'clock' cannot be empty"),
+        ("mqtt:\n\tport: 1883", "line 3: not valid YAML: it has a tab"),
+        ("id:\N{NO-BREAK SPACE}a\nclock: wall", "no-break space"),
+        ('state_dir: "a\\0"', "'state_dir' must be a path"),
+        ("mqtt: {username: u, password_file: ~no-such-user/p}", "p cannot be read"),
         ("id: a/b", "'id' cannot be 'a/b'"),
         ("mqtt: {port: 70000}", "'mqtt.port' must be between 1 and 65535"),
         ("mqtt: {protocol: 4}", "'mqtt.protocol' cannot be 4"),
@@ -49,6 +54,12 @@ def test_a_mistake_is_named_with_its_remedy(model, capsys, text, message):
     assert message in output
     assert "agent.yaml" in output
     assert "hunter2" not in output
+
+
+def test_a_turbines_number_is_renamed_as_it_is_written(tmp_path):
+    config = tmp_path / "agent.yaml"
+    config.write_text("{model: m.onnx, input: {rename: {07: A, 010: B, 1.10: C, NO: D}}}")
+    assert list(load_agent_config(config).input.rename) == ["07", "010", "1.10", "NO"]
 
 
 def test_state_goes_where_systemd_says_unless_the_configuration_does(tmp_path, monkeypatch):
