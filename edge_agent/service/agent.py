@@ -165,7 +165,12 @@ class Agent:
 
     def _subscribe(self) -> None:
         self._subscribe_at_s = inf
-        self.link.subscribe(self.station.setup.subscriptions, instead_of=self.station.subscribed_to)
+        self.link.subscribe(
+            self.station.setup.subscriptions,
+            instead_of=self.station.subscribed_to,
+            # From a session's queue a command would come however old, and without its retain flag.
+            unqueued=topics.turbine_topic("+", topics.COMMAND),
+        )
 
     def _read(self, monotonic_s: float) -> bool:
         """True if any message came."""

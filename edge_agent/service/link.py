@@ -18,6 +18,7 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import MalformedPacket, MQTTException, Properties
 from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from edge_agent.errors import InputError
 from edge_agent.service.connection import (
@@ -104,11 +105,18 @@ class Link:
         except (struct.error, ValueError, LookupError, MQTTException, MalformedPacket) as error:
             self.abort(f"{self.config.address} does not answer in MQTT ({error!r})", monotonic_s)
 
-    def subscribe(self, filters: list[str], *, instead_of: list[str]) -> None:
+    def subscribe(self, filters: list[str], *, instead_of: list[str], unqueued: str) -> None:
+        """The filter `unqueued` gets QoS 0, for which a broker keeps nothing while we are away."""
         assert self.client
         if outdated := [name for name in instead_of if name not in filters]:
             self.client.unsubscribe(outdated)
-        _, packet_id = self.client.subscribe([(name, 1) for name in filters])
+        queued: Any = 1
+        at_once: Any = 0
+        if self.config.is_v5:
+            # MQTT 3.1.1 hides the retain flag from those who are already subscribed.
+            queued, at_once = SubscribeOptions(1), SubscribeOptions(0, retainAsPublished=True)
+        wanted = [(name, at_once if name == unqueued else queued) for name in filters]
+        _, packet_id = self.client.subscribe(wanted)
         self._asked = {packet_id: filters}
 
     def publish(

@@ -177,6 +177,27 @@ def test_operators_commands_are_obeyed_unless_retained(tmp_path, model, broker, 
         seen.wait_for(ALARM, active=False, reason="Reset by an operator.")
 
 
+@needs_mosquitto
+@pytest.mark.parametrize("protocol", ["3.1.1", "5"])
+def test_a_command_sent_while_the_agent_was_down_is_not_obeyed(tmp_path, model, protocol):
+    topic, script = "rimewatch/T1/command", Script()
+    settings = {"commands": {"enabled": True}, "mqtt": {"protocol": protocol}}
+    with Mosquitto() as broker, Subscriber(broker.port) as seen:
+        config = write_agent_config(tmp_path, broker.port, model=model, **settings)
+        with AgentProcess(config) as agent:
+            agent.wait_online(seen)
+            send(seen, script.iced(4))
+            seen.wait_for(DEICE)
+        seen.wait_for(HEALTH, online=False)
+        seen.publish(topic, {"action": "reset"}, retain=True)
+        with AgentProcess(config) as agent:
+            agent.wait_online(seen)
+            if protocol == "5":
+                seen.publish(topic, {"action": "reset"}, retain=True)
+            seen.publish(topic, {"action": "acknowledge"})
+            assert seen.wait_for(ALARM, acknowledged=True)["active"]
+
+
 def test_two_agents_with_default_ids_and_state_dirs_keep_apart(tmp_path, model, broker, seen):
     def start(turbine):
         settings = {"model": model.name, "clock": "data", "mqtt": {"port": broker.port}}
