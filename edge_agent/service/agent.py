@@ -35,6 +35,7 @@ class Agent:
         self._health_topic = topics.health_topic(setup.config.id)
         self._inbox = Inbox()
         self._answered = False
+        self._received = 0
         self._tick_at_s = 0.0
         self._subscribe_at_s = inf
         self._clock_offset_s = time.time() - time.monotonic()
@@ -135,6 +136,7 @@ class Agent:
             decoder.connected()
 
     def on_message(self, client: mqtt.Client, userdata: Any, message: mqtt.MQTTMessage) -> None:
+        self._received += 1
         if message.qos:
             self._inbox.unacknowledged.append(message.mid)
         try:
@@ -174,17 +176,17 @@ class Agent:
 
     def _read(self, monotonic_s: float) -> bool:
         """True if any message came."""
-        station, counters = self.station, self.station.counters
-        before = count = counters["messages"]
+        station = self.station
+        before = count = self._received
         for _ in range(MESSAGES_PER_ROUND):
             self.link.read(monotonic_s)
-            if counters["messages"] == count:
+            if self._received == count:
                 break
-            count = counters["messages"]
+            count = self._received
         if count == before:
             return False
         replaying = station.setup.config.clock == "data"
-        station.health.note_messages(count, monotonic_s, replaying=replaying)
+        station.health.note_messages(station.counters["messages"], monotonic_s, replaying=replaying)
         return True
 
     def _note_change(self, monotonic_s: float, *, decided: bool) -> None:

@@ -89,6 +89,8 @@ class Health:
         self.due_s = min(self.due_s, time.monotonic() + delay_s)
 
     def note_messages(self, count: int, monotonic_s: float, *, replaying: bool) -> None:
+        if count == self._messages_reported:
+            return
         if not replaying:
             self.due_s = min(self.due_s, monotonic_s + AFTER_MESSAGES_S)
         elif count - self._messages_reported >= REPLAY_MESSAGES:

@@ -45,10 +45,14 @@ class Station:
         self.save()
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        ours = topic.startswith(topics.PREFIX)
+        # An input filter such as `#` brings them back, and each health would cause the next.
+        if ours and topics.is_output(topic):
+            return
         self.counters["messages"] += 1
         now_s = time.time()
         try:
-            if topic.startswith(topics.PREFIX) and self._take_reply(topic, payload, retained):
+            if ours and self._take_reply(topic, payload, retained):
                 return
             for sample in self.setup.decoder.decode(topic, payload, now_s, retained):
                 self.fleet.accept(sample, now_s)

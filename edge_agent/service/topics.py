@@ -19,6 +19,12 @@ def health_topic(agent_id: str) -> str:
     return f"{PREFIX}agents/{agent_id}/health"
 
 
+def is_output(topic: str) -> bool:
+    """Whether agents publish on this topic under `PREFIX`."""
+    turbine, leaf = split_topic(topic)
+    return turbine == "agents" or leaf in (ALARM, STATUS, FORECAST, DEICE, SHADOW)
+
+
 def split_topic(topic: str) -> tuple[str, str]:
     """The turbine and the leaf of a topic under `PREFIX`."""
     turbine, _, leaf = topic.removeprefix(PREFIX).partition("/")

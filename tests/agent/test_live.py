@@ -198,6 +198,19 @@ def test_a_command_sent_while_the_agent_was_down_is_not_obeyed(tmp_path, model, 
             assert seen.wait_for(ALARM, acknowledged=True)["active"]
 
 
+@needs_mosquitto
+def test_an_input_filter_that_covers_the_agents_own_topics_brings_no_echo(tmp_path, model):
+    with Mosquitto() as broker, Subscriber(broker.port) as seen:
+        inputs = {"topic": "#", "turbine": "T1"}
+        config = write_agent_config(tmp_path, broker.port, model=model, input=inputs)
+        with AgentProcess(config) as agent:
+            agent.wait_online(seen)
+            # More than the broker sends unacknowledged, so echoes must be acknowledged too.
+            send(seen, Script().iced(120))
+            health = seen.wait_for(HEALTH, lambda health: health["counters"]["steps"] == 120)
+    assert (health["counters"]["messages"], health["counters"]["bad_messages"]) == (120, 0)
+
+
 def test_two_agents_with_default_ids_and_state_dirs_keep_apart(tmp_path, model, broker, seen):
     def start(turbine):
         settings = {"model": model.name, "clock": "data", "mqtt": {"port": broker.port}}
