@@ -110,12 +110,17 @@ class Agent:
 
     def on_connected(self, *, session_kept: bool) -> None:
         station = self.station
+        ran_before = session_kept and not station.counters["connections"]
+        # A full disk leaves no file behind. A replay's state is deleted on purpose.
+        if ran_before and not station.resumed and station.setup.config.clock == "wall":
+            station.fleet.intake.alarms_unknown = True
         station.counters["connections"] += 1
         turbines = station.fleet.turbines.values()
         station.dispatcher.remind_of(t.annunciator.alarm for t in turbines if t.annunciator.alarm)
-        # A broker that has lost our session has lost what it retained, too.
-        if not session_kept:
-            station.dispatcher.take(turbine.status for turbine in turbines if turbine.status)
+        # A broker that has lost our session has lost what it retained, too. And if word of a
+        # silence was lost with the connection, no next step would make up for it.
+        statuses = (turbine.status for turbine in turbines if turbine.status)
+        station.dispatcher.take(s for s in statuses if not session_kept or s.reason == "silent")
         self._subscribe()
 
     def on_subscribed(self, refused: list[str]) -> None:

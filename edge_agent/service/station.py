@@ -37,6 +37,7 @@ class Station:
         self.keeper = Keeper(setup.config.state_file)
         # What the broker's session holds, which may be from an earlier configuration.
         self.subscribed_to: list[str] = []
+        self.resumed = False
         self._start_empty()
         if not self.keeper.load(self._resume):
             self._start_empty()
@@ -141,6 +142,7 @@ class Station:
         last_heard_s = max((turbine.heard_s for turbine in fleet.turbines.values()), default=now_s)
         if last_heard_s > now_s:
             fleet.shift_clock(now_s - last_heard_s)
+        self.resumed = True
         log.info("resumed %d turbine(s) from %s", len(fleet.turbines), self.keeper.path)
 
     def _collect(self, everything: bool) -> State:

@@ -1,6 +1,7 @@
 """The agent as a process, on a real broker."""
 
 import json
+import shutil
 import signal
 import socket
 import sys
@@ -102,6 +103,21 @@ def test_after_a_kill_there_is_a_last_will_no_warm_up_and_no_second_trigger(
         send(seen, script.iced(1))
         assert seen.wait_for(STATUS, time="2015-01-30T00:40:00Z")["state"] == "icing"
     assert len({command["id"] for command in seen.payloads(DEICE)}) == 1
+
+
+@needs_mosquitto
+def test_an_alarm_that_only_the_broker_remembers_is_withdrawn(tmp_path, model):
+    script = script_ending_now(8)
+    with Mosquitto() as broker, Subscriber(broker.port) as seen:
+        config = write_agent_config(tmp_path, broker.port, model=model, clock="wall")
+        with AgentProcess(config) as agent:
+            agent.wait_online(seen)
+            send(seen, script.iced(4))
+            seen.wait_for(ALARM, active=True)
+        shutil.rmtree(tmp_path / "state")
+        with AgentProcess(config):
+            send(seen, script.clean(4))
+            seen.wait_for(ALARM, active=False)
 
 
 def test_sighup_swaps_the_model_and_a_bad_one_leaves_the_old_running(tmp_path, model, broker, seen):

@@ -219,6 +219,15 @@ def test_a_step_of_the_system_clock_is_noticed_and_lengthens_nothing(tmp_path, m
     assert start.deadline_s - time.time() <= 300
 
 
+def test_a_silence_is_told_again_on_each_connection(tmp_path, monkeypatch):
+    agent = Agent(prepare(configure(tmp_path)), wake=lambda: None)
+    monkeypatch.setattr(agent.link, "subscribe", lambda *_, **__: None)
+    feed(agent.station, interleaved(Script("A").clean(4), Script("B").clean(12)))
+    agent.on_connected(session_kept=True)
+    agent.station.keeper.close()
+    assert [(s.turbine, s.reason) for s in agent.station.dispatcher.statuses] == [("A", "silent")]
+
+
 def run_sql(statement):
     def damage(path):
         with closing(sqlite3.connect(path)) as db, db:
