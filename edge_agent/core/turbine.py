@@ -97,7 +97,9 @@ class Turbine:
         )
         latch = self.annunciator.latch
         icy = probability is not None and probability >= manifest.alarm.raise_probability
-        self.ice_seen_live = latch.active and (self.ice_seen_live or (current and icy))
+        # With no detector left after a reload, nothing would ever end the alarm's call for heat.
+        watched = latch.active and not feed.lane.is_forecast
+        self.ice_seen_live = watched and (self.ice_seen_live or (current and icy))
 
         commands = heater.pass_time(self.name, config, now_s)
         if reason := self.why_no_heat(config, now_s) or broken_interlock(config, finding):

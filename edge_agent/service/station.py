@@ -95,6 +95,7 @@ class Station:
         setup.decoder.restore(self.setup.decoder.snapshot())
         self.setup, self.fleet = setup, fleet
         self.dispatcher.reconfigure(setup.config)
+        self._drop_outdated_advisories()
         self.keeper.needs_everything = True
         self.counters["reloads"] += 1
         self.save()
@@ -139,11 +140,18 @@ class Station:
         if config.deicing.require_ack:
             due_s = time.monotonic() + config.deicing.ack_timeout_s
             self.dispatcher.receipts.restore(state.notes["receipts"], due_s, now_s)
+        self._drop_outdated_advisories()
         last_heard_s = max((turbine.heard_s for turbine in fleet.turbines.values()), default=now_s)
         if last_heard_s > now_s:
             fleet.shift_clock(now_s - last_heard_s)
         self.resumed = True
         log.info("resumed %d turbine(s) from %s", len(fleet.turbines), self.keeper.path)
+
+    def _drop_outdated_advisories(self) -> None:
+        """Only an acknowledgement removes one, and none will be listened to."""
+        if not self.setup.config.deicing.require_ack:
+            for name in self.fleet.turbines:
+                self.dispatcher.take(self.fleet.advise_of_heater(name, None))
 
     def _collect(self, everything: bool) -> State:
         outbox = self.dispatcher.outbox

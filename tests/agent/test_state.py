@@ -194,6 +194,31 @@ def test_heat_that_is_on_is_stopped_for_real_when_deicing_is_reconfigured(tmp_pa
     assert (stop["topic"], stop["payload"]["action"]) == ("rimewatch/T1/deice", "stop")
 
 
+@pytest.mark.parametrize("by_restart", [False, True])
+def test_switching_acknowledgements_off_ends_their_advisory(tmp_path, by_restart):
+    script = Script()
+    with running(configure(tmp_path, deicing={"require_ack": True})) as station:
+        (_, start), _ = feed(station, script.iced(4))
+        refusal = json.dumps({"id": start["id"], "result": "fault"}).encode()
+        station.receive("rimewatch/T1/deice/ack", refusal, False)
+        assert "heater_refused" in feed(station, [])[1][-1].advisories
+        config = configure(tmp_path)
+        if not by_restart:
+            station.adopt(prepare(config))
+            assert "heater_refused" not in feed(station, [])[1][-1].advisories
+    with running(config) as station:
+        assert "heater_refused" not in feed(station, script.iced(1))[1][-1].advisories
+
+
+def test_an_alarm_that_no_detector_can_clear_starts_no_more_heat(tmp_path):
+    script = Script()
+    with running(configure(tmp_path)) as station:
+        feed(station, script.iced(4))
+        station.adopt(prepare(configure(tmp_path, FORECAST)))
+        letters, _ = feed(station, script.clean(30))
+    assert [letter["action"] for letter in letters] == ["stop"]
+
+
 def test_a_turbine_given_to_another_agent_is_forgotten(tmp_path):
     with running(configure(tmp_path)) as station:
         feed(station, Script("A").iced(4) + Script("B").iced(4))
