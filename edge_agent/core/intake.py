@@ -67,6 +67,13 @@ class Intake:
                 self.touched[turbine.name] = turbine
                 self._queue(turbine, feed, resampler.close(grid)[0], now_s)
 
+    def stamp_error_s(self, turbine: Turbine) -> float:
+        """How far ahead of the clock its last live stamp was, if too far to start heat; else 0."""
+        present, last_s = self._present(turbine.heard_s), turbine.timeline.last_s
+        if present is None or last_s in present or not turbine.feeds[-1].resampler.live:
+            return 0.0
+        return last_s - turbine.heard_s
+
     def finish(self) -> None:
         """No more samples will come."""
         for turbine in self.turbines.values():

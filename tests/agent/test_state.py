@@ -244,6 +244,21 @@ def test_a_step_of_the_system_clock_is_noticed_and_lengthens_nothing(tmp_path, m
     assert start.deadline_s - time.time() <= 300
 
 
+@pytest.mark.parametrize(("off_s", "said"), [(3600, "ahead of"), (-3600, "behind"), (0, None)])
+def test_stamps_that_can_start_no_heat_are_reported_until_they_can(tmp_path, off_s, said):
+    def problems_after(samples, monotonic_s):
+        feed(station, samples)
+        station.tick(monotonic_s, time.time())
+        return station.report(online=True)["problems"]
+
+    with running(configure(tmp_path, clock="wall")) as station:
+        retained = {"time": time.time() - 9000, "power": 1}
+        station.receive("scada/T0", json.dumps(retained).encode(), True)
+        problems = problems_after(Script(start_s=time.time() - 2400 + off_s).clean(4), 0)
+        assert [f"T1 are too far {said}" in text for text in problems] == [True] * bool(said)
+        assert not problems_after(Script(start_s=time.time() - 600).clean(2), 60)
+
+
 def test_a_silence_is_told_again_on_each_connection(tmp_path, monkeypatch):
     agent = Agent(prepare(configure(tmp_path)), wake=lambda: None)
     monkeypatch.setattr(agent.link, "subscribe", lambda *_, **__: None)
