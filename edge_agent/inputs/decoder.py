@@ -79,6 +79,9 @@ class Decoder:
         """Call about once a second: the samples of periods that have ended in silence."""
         return []
 
+    def shift_clock(self, by_s: float) -> None:
+        """The system clock was stepped by this much."""
+
     def connected(self) -> None:
         """Call when the subscriptions are in place, each time."""
         self._reader.connected()
@@ -150,6 +153,11 @@ class HoldingDecoder(Decoder):
             while self._unseen:
                 self._note_absence(self._unseen.pop())
         return samples
+
+    def shift_clock(self, by_s: float) -> None:
+        for hold in (*self._holds.values(), *self._history.values()):
+            hold.shift_clock(by_s)
+        self._changed_keys.update(_TURBINE_KEY + turbine for turbine in self._holds)
 
     def snapshot(self, *, changed_only: bool = False) -> dict[str, Any]:
         if changed_only:

@@ -138,6 +138,18 @@ class TurbineHold:
         ended = self._step_of(sender_now_s - self._rules.grace_s)
         return self._pass_burst(line) + self._close_before(line, ended)
 
+    def shift_clock(self, by_s: float) -> None:
+        """Our clock was stepped, which is no silence of the sender's."""
+        if self.last_received_s is not None:
+            self.last_received_s += by_s
+        if self._line and self._line.newest_received_s is not None:
+            self._line.newest_received_s += by_s
+        for held in self._held.values():
+            # What is stamped on arrival expires by our clock.
+            if held.stamp_s == held.received_s and by_s > 0:
+                held.expires_s += by_s
+            held.received_s += by_s
+
     def snapshot(self) -> dict[str, Any]:
         line, stray = self._line, self._stray
         return {

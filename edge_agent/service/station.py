@@ -89,6 +89,7 @@ class Station:
         log.warning("the system clock was stepped by %+.0f s", by_s)
         self.counters["system_clock_steps"] += 1
         self.fleet.shift_clock(by_s)
+        self.setup.decoder.shift_clock(by_s)
         if by_s < 0:
             self.dispatcher.clock_went_back(-by_s)
 

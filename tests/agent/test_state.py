@@ -21,7 +21,7 @@ from edge_agent.service.audit import read_audit_trail
 from edge_agent.service.payloads import encode
 from edge_agent.service.setup import prepare
 from edge_agent.service.station import Station
-from edge_agent.signals import PITCH
+from edge_agent.signals import PITCH, TEMPERATURE
 from edge_agent.timestamps import format_time
 from tests.support.models import rule_model
 from tests.support.scenario import (
@@ -257,6 +257,23 @@ def test_stamps_that_can_start_no_heat_are_reported_until_they_can(tmp_path, off
         problems = problems_after(Script(start_s=time.time() - 2400 + off_s).clean(4), 0)
         assert [f"T1 are too far {said}" in text for text in problems] == [True] * bool(said)
         assert not problems_after(Script(start_s=time.time() - 600).clean(2), 60)
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+def test_values_sent_on_change_outlast_a_step_of_the_system_clock(tmp_path, monkeypatch, stamped):
+    step_s, samples = 2 * 86_400, Script().clean(12)
+    with running(configure(tmp_path, clock="wall", input={"on_change": True})) as station:
+        for count, (_, time_s, values, _) in enumerate(samples):
+            now_s = time_s + (step_s if count >= 4 else 0)
+            monkeypatch.setattr(time, "time", lambda now_s=now_s: now_s)
+            if count == 4:
+                station.follow_clock_step(step_s)
+            station.tick(0, now_s)
+            changes = {k: v for k, v in values.items() if not count or k != TEMPERATURE}
+            payload = json.dumps(changes | ({"time": time_s} if stamped else {}))
+            station.receive("scada/T1", payload.encode(), False)
+            station.tick(0, now_s + 5)
+        assert reasons(station.dispatcher.statuses)[-3:] == ["clean"] * 3
 
 
 def test_a_silence_is_told_again_on_each_connection(tmp_path, monkeypatch):
