@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -42,22 +42,23 @@ def create_reader(config: InputConfig, signals: Sequence[Signal], notices: Notic
 
 
 def create_decoder(
-    config: InputConfig, signals: Sequence[Signal], period_s: float, *, max_turbines: int = 10_000
+    config: InputConfig,
+    signals: Sequence[Signal],
+    period_s: float,
+    *,
+    max_turbines: int = 10_000,
+    known: Collection[str] = (),
 ) -> "Decoder":
-    """Raises `InputError` if the SITE.yaml of `config` is bad."""
+    """Raises `InputError` if the SITE.yaml of `config` is bad. `known` turbines pass the limit."""
     if config.format == "json" and not config.on_change:
         return Decoder(config, signals)
-    return HoldingDecoder(config, signals, period_s, max_turbines)
+    return HoldingDecoder(config, signals, period_s, max_turbines, known)
 
 
 class Decoder:
     """For messages that are whole samples. `received_s` and `now_s` are always wall time."""
 
-    def __init__(
-        self,
-        config: InputConfig,
-        signals: Sequence[Signal],
-    ) -> None:
+    def __init__(self, config: InputConfig, signals: Sequence[Signal]) -> None:
         self._config = config
         self._notices = Notices()
         self._reader = create_reader(config, signals, self._notices)
@@ -105,7 +106,12 @@ class HoldingDecoder(Decoder):
     """For messages that carry only what has changed."""
 
     def __init__(
-        self, config: InputConfig, signals: Sequence[Signal], period_s: float, max_turbines: int
+        self,
+        config: InputConfig,
+        signals: Sequence[Signal],
+        period_s: float,
+        max_turbines: int,
+        known: Collection[str],
     ) -> None:
         super().__init__(config, signals)
         usual_s = _SPARKPLUG_SILENCE_S if config.format == "sparkplug" else _SILENCE_S
@@ -117,7 +123,7 @@ class HoldingDecoder(Decoder):
             angles=frozenset(signal.name for signal in signals if signal.is_angle),
         )
         self._signals = {signal.name: signal for signal in signals}
-        self._max_turbines = max_turbines
+        self._max_turbines, self._known = max_turbines, known
         self._holds: dict[str, TurbineHold] = {}
         # Historical values have a time line of their own, and never touch the current ones.
         self._history: dict[str, TurbineHold] = {}
@@ -211,7 +217,7 @@ class HoldingDecoder(Decoder):
         holds = self._history if historical else self._holds
         hold = holds.get(update.turbine)
         if hold is None:
-            if not update.values or not self._has_room(holds):
+            if not update.values or not (update.turbine in self._known or self._has_room(holds)):
                 return []
             rules = replace(self._rules, silence_s=0.0) if historical else self._rules
             hold = holds[update.turbine] = TurbineHold(update.turbine, rules)

@@ -56,7 +56,11 @@ def prepare(path: Path, *, offline: bool = False) -> Setup:
     signals = {s.name: s for model in reversed(models) for s in model.manifest.signals}
     period_s = min(model.manifest.period_s for model in models)
     decoder = create_decoder(
-        config.input, list(signals.values()), period_s, max_turbines=config.limits.turbines
+        config.input,
+        list(signals.values()),
+        period_s,
+        max_turbines=config.limits.turbines,
+        known=models[0].manifest.curves,
     )
     return Setup(path, config, models, decoder)
 

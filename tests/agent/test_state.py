@@ -23,7 +23,7 @@ from edge_agent.service.setup import prepare
 from edge_agent.service.station import Station
 from edge_agent.signals import PITCH, TEMPERATURE
 from edge_agent.timestamps import format_time
-from tests.support.models import rule_model
+from tests.support.models import rule_manifest, rule_model
 from tests.support.scenario import (
     FORECAST,
     Script,
@@ -217,6 +217,14 @@ def test_an_alarm_that_no_detector_can_clear_starts_no_more_heat(tmp_path):
         station.adopt(prepare(configure(tmp_path, FORECAST)))
         letters, _ = feed(station, script.clean(30))
     assert [letter["action"] for letter in letters] == ["stop"]
+
+
+def test_made_up_names_sent_on_change_do_not_crowd_out_a_known_turbine(tmp_path):
+    model = {"curves": {"A": rule_manifest().fleet_curve}}
+    config = configure(tmp_path, model, input={"on_change": True}, limits={"turbines": 1})
+    with running(config) as station:
+        feed(station, [sample for name in "xyA" for sample in Script(name).clean(3)])
+        assert list(station.fleet.turbines) == ["x", "A"]
 
 
 def test_a_turbine_given_to_another_agent_is_forgotten(tmp_path):
