@@ -6,11 +6,13 @@ Four rules matter, whatever language yours is in:
 1. Heat ends after `duration_s`, whether or not a stop arrives.
 2. A start that is retained or past `expires` is refused. A stop is always obeyed.
 3. An `id` seen before is acknowledged again, and not carried out again.
-4. The controller keeps its own protections; Rimewatch only advises.
+4. The controller keeps its own protections, and a relay that opens if it dies. Rimewatch only
+   advises.
 """
 
 import argparse
 import json
+import signal
 import time
 from collections import deque
 from datetime import datetime
@@ -40,7 +42,7 @@ class Controller:
             expired = time.time() > datetime.fromisoformat(command["expires"]).timestamp()
             if retained or (expired and self._check_expiry):
                 return "expired"
-            self._off_at_s[turbine] = time.monotonic() + min(command["duration_s"], LONGEST_CYCLE_S)
+            self._off_at_s[turbine] = time.monotonic() + min(LONGEST_CYCLE_S, command["duration_s"])
             switch(turbine, True)
         else:
             self._switch_off(turbine)
@@ -52,8 +54,9 @@ class Controller:
             self._switch_off(turbine)
 
     def _switch_off(self, turbine: str) -> None:
-        if self._off_at_s.pop(turbine, None) is not None:
-            switch(turbine, False)
+        # Also if we believe it off: an earlier process may have left the relay closed.
+        self._off_at_s.pop(turbine, None)
+        switch(turbine, False)
 
 
 def main() -> None:
@@ -80,6 +83,9 @@ def main() -> None:
     client.on_message = on_message
     client.connect_timeout = 1.0
     client.connect_async(args.host, args.port)
+    # However it is asked to end, the heaters go off.
+    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, signal.default_int_handler)
     try:
         # One thread, so that cycles end on time with or without a broker.
         while True:
@@ -87,7 +93,8 @@ def main() -> None:
             try:
                 if client.socket() is None:
                     client.reconnect()
-                client.loop(0.2)
+                if client.loop(0.2) != mqtt.MQTT_ERR_SUCCESS:
+                    time.sleep(1.0)
             except OSError:
                 time.sleep(1.0)
     except KeyboardInterrupt:
