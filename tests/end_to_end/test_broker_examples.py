@@ -119,7 +119,9 @@ def test_two_agents_serve_one_farm_over_bridges_and_through_an_outage(tmp_path, 
 
         # Each agent hears both turbines, and answers only for its own.
         publish_samples(nacelles["T1"], [*icing_day("T2", 18), *icing_day("T1", 18)])
-        control_room.wait_for("rimewatch/T1/deice", action="start")
+        start = control_room.wait_for("rimewatch/T1/deice", action="start")
+        control_room.publish("rimewatch/T1/deice/ack", {"id": start["id"], "result": "ok"})
+        nacelles["T1"].wait_for("rimewatch/T1/deice/ack", id=start["id"])
         assert not control_room.on("rimewatch/T2/#")
         control_room.publish("rimewatch/T1/command", {"action": "acknowledge"})
         control_room.wait_for("rimewatch/T1/alarm", acknowledged=True)
