@@ -16,6 +16,7 @@ from edge_agent.service.keeper import Keeper
 from edge_agent.service.logs import Warnings
 from edge_agent.service.setup import Setup
 from edge_agent.service.store import State
+from edge_agent.service.timing_faults import find_timing_fault
 from edge_agent.timestamps import format_time
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 # One message may hold a long batch; its windows must not all wait in memory.
 MAX_BACKLOG_STEPS = 256
 LATE_SAMPLES_WORTH_A_HINT = 50
-CHECK_STAMPS_S = 30.0
+CHECK_TIMING_S = 30.0
 
 
 class Station:
@@ -44,7 +45,7 @@ class Station:
             self._start_empty()
             self.fleet.intake.alarms_unknown = True
         self._hinted = False
-        self._check_stamps_at_s = 0.0
+        self._check_timing_at_s = 0.0
         self.save()
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -81,9 +82,11 @@ class Station:
             self.dispatcher.take(self.fleet.advise_of_heater(turbine, receipts.NO_ACK))
         self.warnings.sum_up()
         self._warn_of_limits()
-        if self.counters["steps"] and monotonic_s >= self._check_stamps_at_s:
-            self._check_stamps_at_s = monotonic_s + CHECK_STAMPS_S
-            self._warn_of_stamps()
+        if self.counters["steps"] and monotonic_s >= self._check_timing_at_s:
+            self._check_timing_at_s = monotonic_s + CHECK_TIMING_S
+            fault = find_timing_fault(self.fleet)
+            if self.health.set_problem("timing", fault) and fault:
+                self.warnings.warn("timing", fault)
 
     def follow_clock_step(self, by_s: float) -> None:
         log.warning("the system clock was stepped by %+.0f s", by_s)
@@ -204,21 +207,6 @@ class Station:
             self.health.report_within(health.AFTER_TROUBLE_S)
             self.warnings.warn("command", f"ignored a command for {turbine}: {refusal}")
             return ()
-
-    def _warn_of_stamps(self) -> None:
-        """A wrong time zone would otherwise show only in heat that never comes."""
-        text = None
-        for turbine in self.fleet.turbines.values() if self.setup.config.deicing.enabled else ():
-            heard = turbine.status and turbine.status.reason != "silent"
-            if heard and (error_s := self.fleet.intake.stamp_error_s(turbine)):
-                side = "ahead of" if error_s > 0 else "behind"
-                text = (
-                    f"the stamps of {turbine.name} are too far {side} the system clock to start "
-                    "heat; check both clocks and input.timezone, or set 'clock: data' for a replay"
-                )
-                break
-        if self.health.set_problem("stamps", text) and text:
-            self.warnings.warn("stamps", text)
 
     def _warn_of_limits(self) -> None:
         counters, limit = self.counters, self.setup.config.limits.turbines

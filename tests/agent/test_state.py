@@ -284,6 +284,16 @@ def test_values_sent_on_change_outlast_a_step_of_the_system_clock(tmp_path, monk
         assert reasons(station.dispatcher.statuses)[-3:] == ["clean"] * 3
 
 
+@pytest.mark.parametrize("period_s", [600, 900, 1200])
+def test_samples_too_slow_to_ever_raise_an_alarm_are_reported(tmp_path, period_s):
+    with running(configure(tmp_path)) as station:
+        letters, _ = feed(station, Script(period_s=period_s).iced(12))
+        station.tick(0, time.time())
+        problems = station.report(online=True)["problems"]
+    assert ["too seldom" in text for text in problems] == ([] if letters else [True])
+    assert bool(letters) == (period_s < 1200)
+
+
 def test_a_silence_is_told_again_on_each_connection(tmp_path, monkeypatch):
     agent = Agent(prepare(configure(tmp_path)), wake=lambda: None)
     monkeypatch.setattr(agent.link, "subscribe", lambda *_, **__: None)
