@@ -25,8 +25,8 @@ ICE_PRIOR = 0.1
 THRESHOLDS = np.round(expit(np.arange(0, 7.01, 0.1)), 4)
 # Where the validation data is too short to show the budget, as long histories tend to choose.
 CAUTIOUS_THRESHOLD = 0.8
-# The budget must also hold next winter, when the anemometer may be older or another one.
-STRAY_SHARE, STRAY_S, STRAY_COPIES = 0.02, 3600, 2
+# The budget must also hold next winter, when the anemometer has aged.
+STRAY_SHARE, STRAY_S, STRAY_COPIES = 0.01, 3600, 2
 
 
 def calibrate(detector: Detector, batches: Sequence[Batch]) -> float:

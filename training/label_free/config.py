@@ -35,6 +35,7 @@ class LabelFreeConfig:
     # None scales it to the history and the network.
     windows_per_epoch: int | None = bounded(None, 256, 10_000_000)
     onset_weight: float = bounded(2.0, 0.1, 20)
+    follow_sensor_changes: bool = True
     fit: FitSettings = DEFAULT_FIT
 
     def __post_init__(self) -> None:

@@ -26,11 +26,13 @@ from edge_agent.signals import (
     SETPOINT,
     TEMPERATURE,
     WIND,
+    YAW,
 )
 from training.label_free.sufficiency import warm_producing
 from training.tracks import Track
 
 Columns = dict[str, NDArray]
+TIME_S = "time_s"
 
 MIN_ROWS_A_BIN = 6
 MIN_BINS = 6
@@ -57,12 +59,12 @@ def fit_curves(
         by_turbine.setdefault(track.turbine, []).append(track)
     curves = {}
     for turbine, own in by_turbine.items():
-        rows = _warm_rows(own, cold_gate_c)
+        rows = warm_rows(own, cold_gate_c)
         if len(rows[POWER]) >= MIN_ROWS_A_TURBINE and (curve := _fit(rows, rated_power_kw)):
             curves[turbine] = curve
     if curves:
         return curves, _fleet_curve(list(curves.values()))
-    pooled = _fit(_warm_rows(tracks, cold_gate_c), rated_power_kw) if tracks else None
+    pooled = _fit(warm_rows(tracks, cold_gate_c), rated_power_kw) if tracks else None
     if pooled is None:
         raise InputError(
             "no reference power curve can be fitted: warm production must cover at least "
@@ -72,38 +74,49 @@ def fit_curves(
     return {}, replace(pooled, wind_factor=(1.0,) * BINS)
 
 
-def _warm_rows(tracks: Sequence[Track], cold_gate_c: float) -> Columns:
+def warm_rows(tracks: Sequence[Track], cold_gate_c: float) -> Columns:
     masks = [warm_producing(track, cold_gate_c) for track in tracks]
-    sources = {name: name for name in (WIND, POWER, TEMPERATURE, PITCH, DIRECTION, SETPOINT)}
+    sources = {name: name for name in (WIND, POWER, TEMPERATURE, PITCH, DIRECTION, YAW, SETPOINT)}
     sources[ROTOR_SPEED] = speed_signal(tracks[0].signals)
     return {
         name: np.concatenate([t.column(source)[m] for t, m in zip(tracks, masks, strict=True)])
         for name, source in sources.items()
-    }
+    } | {TIME_S: np.concatenate([t.times_s[m] for t, m in zip(tracks, masks, strict=True)])}
+
+
+def free_running(rows: Columns, rated_kw: float) -> Columns:
+    """Without the rows that pitch or setpoint show to be curtailed."""
+    wind_ms = rows[WIND] * density_factor(rows[TEMPERATURE])
+    # The lower quartile is still free running when half of the time is curtailed.
+    free_pitch_deg = _fill(_bin_quantile(wind_ms, rows[PITCH], 0.25))
+    pitched = rows[PITCH] > np.interp(wind_ms, WIND_GRID_MS, free_pitch_deg) + CURTAILED_PITCH_DEG
+    at_setpoint = (rows[SETPOINT] < 0.95 * rated_kw) & (rows[POWER] > 0.9 * rows[SETPOINT])
+    return {name: column[~(pitched | at_setpoint)] for name, column in rows.items()}
+
+
+def is_part_load(curve: ReferenceCurve, wind_ms: NDArray) -> NDArray[np.bool_]:
+    """Where the curve is steep enough for the power to tell the wind."""
+    share = curve.at("power_kw", wind_ms) / curve.rated_power_kw
+    return (share > 0.05) & (share < 0.8)
+
+
+def implied_wind_ms(curve: ReferenceCurve, power_kw: NDArray) -> NDArray[np.float64]:
+    return np.interp(power_kw, curve.power_kw, WIND_GRID_MS)
 
 
 def _fit(rows: Columns, rated_power_kw: float | None) -> ReferenceCurve | None:
     if not len(rows[POWER]):
         return None
     rated_kw = rated_power_kw or float(np.quantile(rows[POWER], 0.999))
+    rows = free_running(rows, rated_kw)
     wind_ms = rows[WIND] * density_factor(rows[TEMPERATURE])
-    free = ~_curtailed(rows, wind_ms, rated_kw)
-    rows = {name: column[free] for name, column in rows.items()}
-    first = _bin_rows(rows, wind_ms[free], rated_kw)
+    first = _bin_rows(rows, wind_ms, rated_kw)
     if first is None:
         return None
-    first = replace(first, wind_factor=_wind_factors(first, rows, wind_ms[free]))
+    first = replace(first, wind_factor=_wind_factors(first, rows, wind_ms))
     corrected_ms = first.corrected_wind_ms(rows[WIND], rows[TEMPERATURE], rows[DIRECTION])
     second = _bin_rows(rows, corrected_ms, rated_kw)
     return replace(second, wind_factor=first.wind_factor) if second else None
-
-
-def _curtailed(rows: Columns, wind_ms: NDArray, rated_kw: float) -> NDArray[np.bool_]:
-    # The lower quartile is still free running when half of the time is curtailed.
-    free_pitch_deg = _fill(_bin_quantile(wind_ms, rows[PITCH], 0.25))
-    pitched = rows[PITCH] > np.interp(wind_ms, WIND_GRID_MS, free_pitch_deg) + CURTAILED_PITCH_DEG
-    at_setpoint = (rows[SETPOINT] < 0.95 * rated_kw) & (rows[POWER] > 0.9 * rows[SETPOINT])
-    return pitched | at_setpoint
 
 
 def _bin_rows(rows: Columns, wind_ms: NDArray, rated_kw: float) -> ReferenceCurve | None:
@@ -130,9 +143,8 @@ def _bin_rows(rows: Columns, wind_ms: NDArray, rated_kw: float) -> ReferenceCurv
 
 def _wind_factors(curve: ReferenceCurve, rows: Columns, wind_ms: NDArray) -> tuple[float, ...]:
     """By sector, the wind that the power implies over the wind that was measured."""
-    share = curve.at("power_kw", wind_ms) / curve.rated_power_kw
-    usable = (share > 0.05) & (share < 0.8) & np.isfinite(rows[DIRECTION])
-    ratio = np.interp(rows[POWER][usable], curve.power_kw, WIND_GRID_MS) / wind_ms[usable]
+    usable = is_part_load(curve, wind_ms) & np.isfinite(rows[DIRECTION])
+    ratio = implied_wind_ms(curve, rows[POWER][usable]) / wind_ms[usable]
     sector = (rows[DIRECTION][usable] // SECTOR_WIDTH_DEG).astype(int) % BINS
     offsets = np.zeros(BINS)
     for index in np.unique(sector):

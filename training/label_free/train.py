@@ -22,6 +22,7 @@ from training.label_free.config import DEFAULT_NETWORK, LabelFreeConfig
 from training.label_free.examples import Examples
 from training.label_free.periods import Periods, divide
 from training.label_free.reference import fit_curves
+from training.label_free.sensor_change import as_newest_sensors_read
 from training.label_free.signal_choice import choose_signals
 from training.label_free.sufficiency import assess, heating_as_ice, model_period_s
 from training.provenance import describe_training, run_id_of
@@ -112,6 +113,8 @@ def prepare(history: History, config: LabelFreeConfig) -> tuple[Manifest, Period
     rated_kw = history.rated_power_kw or float(history.frame[POWER].quantile(0.999))
     signals = tuple(describe_signal(name, rated_power_kw=rated_kw) for name in names)
     periods = divide(to_tracks(heating_as_ice(history), signals, period_s), config.cold_gate_c)
+    if config.follow_sensor_changes:
+        periods = as_newest_sensors_read(periods, history.rated_power_kw, config.cold_gate_c)
     seen = periods.fitting + periods.validation
     curves, fleet_curve = fit_curves(seen, history.rated_power_kw, config.cold_gate_c)
     _log_curves(sorted(curves), seen + periods.held_out)
