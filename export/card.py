@@ -1,7 +1,7 @@
 """A model's manifest in words. It needs no toolchain, so it also works on the turbine."""
 
 from edge_agent.model.manifest import Manifest
-from edge_agent.service.logs import printable
+from edge_agent.text import printable
 from training.evaluation.table import describe_quality
 from training.text_table import markdown_table
 

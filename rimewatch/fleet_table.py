@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from edge_agent.service import topics
-from edge_agent.service.logs import printable
+from edge_agent.text import printable
 from rimewatch.broker_client import Payload
 
 TOPICS = (

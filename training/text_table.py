@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from edge_agent.text import aligned
+
 
 def markdown_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Padded, so that it also reads well in a terminal."""
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    lines = [headings, ["-" * width for width in widths], *rows]
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+    rule = ["-" * max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    return "\n".join(f"| {line} |" for line in aligned([headings, rule, *rows], " | "))

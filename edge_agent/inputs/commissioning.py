@@ -13,6 +13,7 @@ from edge_agent.inputs.unit_check import Typical, unit_doubt
 from edge_agent.model.manifest import Manifest
 from edge_agent.sample import Sample
 from edge_agent.signals import Signal
+from edge_agent.text import aligned
 from edge_agent.timestamps import format_time
 
 MAX_TURBINES = 1_000
@@ -103,7 +104,7 @@ class Commissioning:
         notes = [text for (kind, _), text in self._notices.texts.items() if kind != "absent_field"]
         for name, turbine in sorted(self._turbines.items()):
             rows, faults = self._assess(name, turbine)
-            lines += ["", name, *_aligned(rows)]
+            lines += ["", name, *(f"  {line}".rstrip() for line in aligned(rows))]
             problems += [f"{name}: {fault}" for fault in faults]
             notes += [f"{name}: {note}" for note in self._remarks(name, turbine)]
         for title, entries in (("Notes", notes), ("Problems", problems)):
@@ -177,8 +178,3 @@ class Commissioning:
         explanation = self._reader.fields.explain_absence(self._manifest.signals[0].name)
         scope = " for a turbine of input.turbines" if self._config.turbines else ""
         return f"no message had a signal of the model{scope}: {explanation}"
-
-
-def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

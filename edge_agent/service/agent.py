@@ -12,10 +12,10 @@ from edge_agent.errors import InputError
 from edge_agent.service import health, topics
 from edge_agent.service.inbox import Inbox
 from edge_agent.service.link import Link
-from edge_agent.service.logs import printable
 from edge_agent.service.payloads import to_json
 from edge_agent.service.setup import Setup, check_reloadable, prepare
 from edge_agent.service.station import Station
+from edge_agent.text import printable
 
 log = logging.getLogger(__name__)
 

@@ -3,16 +3,13 @@
 import logging
 import time
 
+from edge_agent.text import printable
+
 log = logging.getLogger(__name__)
 
 WINDOW_S = 60.0
 LINES_PER_WINDOW = 3
 MAX_LINE = 400
-
-
-def printable(text: str) -> str:
-    """Text from outside, safe for a terminal and on one line."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 class Warnings:

@@ -12,7 +12,7 @@ from edge_agent.errors import InputError
 from edge_agent.model.manifest import Manifest
 from edge_agent.model.runtime import BrokenManifest, Model, plain_cause, read_model_file
 from edge_agent.model.session import Graph
-from edge_agent.service.logs import printable
+from edge_agent.text import printable
 from export.graph import RECURRENT_OPERATORS, attributes_of, constants_of
 from export.int8.rounding import UNSATURABLE_LIMIT
 from export.parity.comparison import Comparison, Reference

@@ -69,7 +69,7 @@ def _check(path: Path, listen_s: int | None) -> None:
 
 
 def _summary(setup: "Setup") -> str:
-    from edge_agent.service.logs import printable
+    from edge_agent.text import printable
 
     config, deicing = setup.config, setup.config.deicing
     rows = [("agent", f"{config.id}, {config.clock} clock")]

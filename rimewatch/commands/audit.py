@@ -11,7 +11,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from edge_agent.service.logs import printable
+from edge_agent.text import aligned, printable
 from rimewatch.commands._arguments import positive_int
 
 log = logging.getLogger(__name__)
@@ -39,9 +39,7 @@ def run(args: argparse.Namespace) -> None:
         log.info("no alarm or command has been stored")
     else:
         rows = [("time", "turbine", "event", "delivery", "reason"), *map(_row, entries)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            print("  ".join(map(str.ljust, row, widths)).rstrip())
+        print(*map(str.rstrip, aligned(rows)), sep="\n")
 
 
 def _row(entry: dict[str, Any]) -> tuple[str, ...]:

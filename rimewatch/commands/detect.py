@@ -37,11 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from edge_agent.model.runtime import load_model
-    from edge_agent.service.logs import printable
-    from training.detection.backtest import check_suitable, run_backtest, site_for
+    from edge_agent.text import printable
+    from training.detection.backtest import run_backtest
     from training.detection.findings import gather_findings
     from training.detection.parallel import run_in_processes, useful_processes
-    from training.detection.unitless import check_standardised
+    from training.detection.suitability import check_suitable, site_for
     from training.history.reading import read_history
     from training.report.detection import BEGINNINGS, check_folder, write_detection
     from training.tracks import to_tracks
@@ -52,8 +52,7 @@ def run(args: argparse.Namespace) -> None:
     history = read_history(
         args.data, site_for(manifest, site), signals={*manifest.signal_names, LABEL}
     )
-    check_standardised(manifest, site, history)
-    doubts = check_suitable(manifest, history)
+    doubts = check_suitable(manifest, site, history)
     jobs = args.jobs or useful_processes(manifest, history)
     if (jobs := min(jobs, history.frame["turbine"].nunique())) > 1:
         backtest = run_in_processes(args.model, history, jobs)

@@ -56,16 +56,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _on_new_data(args: argparse.Namespace, scorer: "Scorer", manifest: Manifest) -> dict[str, Any]:
-    from training.detection.backtest import check_suitable, site_for
-    from training.detection.unitless import check_standardised
+    from training.detection.suitability import check_suitable, site_for
     from training.evaluation.new_data import evaluate_history, without_training_span
 
     if not args.data:
         return {}
     site = load_site(args.site)
     history = read_with_labels(args, site_for(manifest, site), {*manifest.signal_names, LABEL})
-    check_standardised(manifest, site, history)
-    for doubt in check_suitable(manifest, history):
+    for doubt in check_suitable(manifest, site, history):
         log.warning("Note: %s", doubt)
     history = without_training_span(manifest, history)
     if history.frame.empty:

@@ -1,7 +1,7 @@
 """What the agent's core decides over a history, gathered into tables."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,12 +12,7 @@ from pandas.api.types import union_categoricals
 from edge_agent.core.backtest import backtest
 from edge_agent.core.events import Alarm, Event, Forecast, Status
 from edge_agent.core.feed import Scorer
-from edge_agent.core.resampling import WHOLE_GAP
-from edge_agent.errors import InputError
 from edge_agent.model.manifest import Manifest
-from edge_agent.site import Site
-from training.history.ledger import printable, quoted
-from training.history.reading import require_signals
 from training.history.samples import samples_of
 from training.history.table import History
 from training.progress import with_progress
@@ -73,46 +68,6 @@ def joined(parts: Sequence[Backtest]) -> Backtest:
     """The backtests of different turbines as one."""
     alarms = [alarm for part in parts for alarm in part.alarms]
     return Backtest(_in_time_order([part.states for part in parts]), alarms)
-
-
-def has_units(manifest: Manifest) -> bool:
-    return any(signal.unit for signal in manifest.signals)
-
-
-def site_for(manifest: Manifest, site: Site) -> Site:
-    """A short file may not show that it is standardised, and its values would then be dropped."""
-    if site.standardised is None and not has_units(manifest):
-        return replace(site, standardised=True)
-    return site
-
-
-def check_suitable(manifest: Manifest, history: History) -> list[str]:
-    """Refuse data that the model cannot judge, and return a sentence for each lesser doubt."""
-    place = printable(history.sources[0]) if history.sources else "the data"
-    if has_units(manifest) and not history.physical:
-        raise InputError(
-            f"{place}: the values look standardised, and the model needs physical units; "
-            "check them with `rimewatch inspect`"
-        )
-    require_signals(history, [signal.name for signal in manifest.signals if signal.required])
-    present = {name for name in history.signal_names if history.frame[name].notna().any()}
-    missing = [signal for signal in manifest.signals if signal.name not in present]
-    needed = [signal for signal in missing if signal.required]
-    if needed or len(missing) == len(manifest.signals):
-        raise InputError(
-            f"{place}: no values for {', '.join(quoted(s.name) for s in needed or missing)}, which "
-            "the model needs; see what was read with `rimewatch inspect`"
-        )
-    several_rows = len(history.frame) > history.frame["turbine"].nunique()
-    if several_rows and WHOLE_GAP * history.period_s > manifest.period_s:
-        raise InputError(
-            f"{place}: rows are {history.period_s:g} s apart, and the model needs one every "
-            f"{manifest.period_s:g} s; export finer data, or train a model on this data"
-        )
-    if not missing:
-        return []
-    names = ", ".join(quoted(signal.name) for signal in missing)
-    return [f"The model was trained with {names}, which this data lacks; it is less sure without."]
 
 
 def _statuses(events: Iterable[Event], alarms: list[Alarm]) -> Iterator[Status]:

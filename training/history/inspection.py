@@ -9,9 +9,9 @@ import pandas as pd
 import yaml
 
 from edge_agent.model.manifest import DEFAULT_COLD_GATE_C
-from edge_agent.service.logs import printable
 from edge_agent.signals import CANONICAL, LABEL, TEMPERATURE
 from edge_agent.site import STRUCTURE, Site
+from edge_agent.text import printable
 from edge_agent.timestamps import format_time
 from training.history.ledger import listed
 from training.history.reading import empty_signals

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import SupportsInt
 
 from edge_agent.errors import InputError
-from edge_agent.service.logs import printable
+from edge_agent.text import printable
 from training.history.table import DataQuality
 
 log = logging.getLogger(__name__)

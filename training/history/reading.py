@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from edge_agent.errors import InputError
-from edge_agent.service.logs import printable
 from edge_agent.signals import CANONICAL, REQUIRED, describe_signal
 from edge_agent.site import STRUCTURE, Site
+from edge_agent.text import printable
 from edge_agent.units import units_of
 from training.history.columns import likeliest
 from training.history.combining import align_signals, combine, common_period_s

@@ -24,7 +24,6 @@ class Sufficiency:
     """Whether a history can be learned from without labels, with a sentence that says why."""
 
     enough: bool
-    warm_producing_hours: float
     message: str
 
 
@@ -55,7 +54,7 @@ def warm_producing(track: Track, cold_gate_c: float = DEFAULT_COLD_GATE_C) -> ND
 
 def assess(history: History, cold_gate_c: float = DEFAULT_COLD_GATE_C) -> Sufficiency:
     if obstacle := _obstacle(history):
-        return Sufficiency(False, 0.0, obstacle)
+        return Sufficiency(False, obstacle)
     signals = [history.signal(name) for name in REQUIRED]
     return assess_tracks(
         to_tracks(heating_as_ice(history), signals, model_period_s(history)), cold_gate_c
@@ -77,7 +76,7 @@ def assess_tracks(tracks: Sequence[Track], cold_gate_c: float) -> Sufficiency:
         message = f"{found}: enough to train, but {ADVISED_WARM_HOURS:,} set a surer threshold"
     else:
         message = f"{found}: enough to train"
-    return Sufficiency(bool(hours >= MIN_WARM_HOURS), float(hours), message)
+    return Sufficiency(bool(hours >= MIN_WARM_HOURS), message)
 
 
 def _obstacle(history: History) -> str | None:

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from edge_agent.model.curve import WIND_GRID_MS
 from edge_agent.model.manifest import Manifest
-from training.detection.backtest import has_units
 from training.detection.findings import Findings
+from training.detection.suitability import has_units
 from training.task19 import IceClass
 from training.tracks import ICED
 

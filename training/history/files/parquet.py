@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from edge_agent.errors import InputError
-from edge_agent.service.logs import printable
+from edge_agent.text import printable
 from training.history import limits
 from training.history.files.sources import Source, open_for_seeking
 from training.history.files.table import Cells, Heading, Table, check_amount, check_width

@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from edge_agent.errors import InputError
-from edge_agent.service.logs import printable
+from edge_agent.text import printable
 from training.history import limits
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm"}

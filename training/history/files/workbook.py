@@ -12,9 +12,9 @@ from typing import Any
 import openpyxl
 
 from edge_agent.errors import InputError
-from edge_agent.service.logs import printable
 from edge_agent.settings import near_miss
 from edge_agent.site import Site
+from edge_agent.text import printable
 from training.history import limits
 from training.history.files.header import HEAD_ROWS, Header, find_header
 from training.history.files.sources import Source, open_for_seeking
