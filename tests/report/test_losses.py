@@ -23,6 +23,8 @@ def test_the_loss_counts_from_the_onset_and_is_split_between_months(model, tmp_p
     assert months["energy_loss_kwh"].to_dict() == pytest.approx(by_month, abs=0.1)
     assert months["task19_a_loss_kwh"].to_dict() == pytest.approx(by_month, abs=0.1)
     assert months["task19_a_h"].tolist() == [2, 4]
+    # Live, the rule needs three steps to be sure.
+    assert months["task19_live_a_h"][:1].item() == pytest.approx(2 - 2 / 6, abs=0.001)
     assert months["produced_kwh"].sum() == pytest.approx(rows["power"].sum() / 6, abs=0.2)
 
 
@@ -38,6 +40,7 @@ def test_a_standstill_is_a_loss_only_under_an_alarm(model, tmp_path):
     months = table(tmp_path, "losses")
     assert months["standstill_loss_kwh"].sum() == pytest.approx(event.standstill_loss_kwh, abs=0.2)
     assert months["task19_b_h"].sum() == 7
+    assert 6 < months["task19_live_b_h"].sum() < 7
 
 
 def test_curtailment_under_an_alarm_is_no_loss_to_ice(tmp_path):

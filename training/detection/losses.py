@@ -87,6 +87,9 @@ def monthly_table(manifest: Manifest, steps: pd.DataFrame) -> pd.DataFrame:
         amounts[f"{name}_h"] = inside * step_h
         if kind != IceClass.C:
             amounts[f"{name}_loss_kwh"] = inside * shortfall_kwh
+    for kind in (IceClass.A, IceClass.B, IceClass.C):
+        inside = (steps["task19_live"] == kind) * has_curve
+        amounts[f"task19_live_{kind.name.lower()}_h"] = inside * step_h
     month = steps["time_s"].to_numpy().astype("datetime64[s]").astype("datetime64[M]")
     keys = [steps["turbine"], pd.Series(month.astype(np.int64), name="month")]
     sums = pd.DataFrame(amounts, copy=False).groupby(keys, observed=True).sum(min_count=1)

@@ -5,6 +5,7 @@ wind_ms, power_kw, temperature_c, label, has_values
     cold                            not above the cold gate, if the model has one
 corrected_wind_ms, expected_kw  from the model's reference curve
 task19, task19_shortfall_kw     the `IceClass` with look-ahead, and median less power
+task19_live                     the same without look-ahead
 state, reason, probability, alarm_active, power_loss_kw, advisories
                                 as the agent's core decided; missing where it was not run
 """
@@ -18,7 +19,13 @@ from numpy.typing import ArrayLike, NDArray
 from edge_agent.core.resampling import EARLY_STAMP
 from edge_agent.model.manifest import Manifest
 from edge_agent.signals import POWER, TEMPERATURE, WIND
-from training.task19 import Task19Curve, fit_task19_curve, task19_labels, task19_shortfall_kw
+from training.task19 import (
+    Task19Curve,
+    fit_task19_curve,
+    task19_labels,
+    task19_live_classes,
+    task19_shortfall_kw,
+)
 from training.tracks import Track
 
 # A few mild days give a Task 19 curve that covers only some winds; the model's is better then.
@@ -83,6 +90,7 @@ def _track_columns(
         "corrected_wind_ms": track.column(WIND),
         "expected_kw": unknown,
         "task19": np.zeros(len(track), dtype=np.int8),
+        "task19_live": np.zeros(len(track), dtype=np.int8),
         "task19_shortfall_kw": unknown,
     }
     if (curve := manifest.curve_for(track.turbine)) and task19_curve:
@@ -90,5 +98,6 @@ def _track_columns(
         columns["corrected_wind_ms"] = wind_ms.astype(np.float32)
         columns["expected_kw"] = curve.at("power_kw", wind_ms).astype(np.float32)
         columns["task19"] = task19_labels(task19_curve, track)
+        columns["task19_live"] = task19_live_classes(task19_curve, track)
         columns["task19_shortfall_kw"] = task19_shortfall_kw(task19_curve, track).astype(np.float32)
     return columns
