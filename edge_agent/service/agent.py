@@ -71,9 +71,10 @@ class Agent:
     def save(self) -> None:
         self.station.save(flush=bool(self._inbox.unacknowledged))
         packet_ids = self._inbox.take_saved(time.monotonic())
-        if self.link.client:
-            for packet_id in packet_ids:
-                self.link.client.ack(packet_id, 1)
+        if packet_ids and self.link.client:
+            with self.link.in_one_burst():
+                for packet_id in packet_ids:
+                    self.link.client.ack(packet_id, 1)
 
     def reload(self) -> None:
         station, old = self.station, self.station.setup

@@ -49,19 +49,15 @@ class Dispatcher:
 
     def flush(self, link: Link) -> bool:
         """Publish what the broker has room for. True if nothing is left waiting."""
-        outbox = self.outbox
-        # One place is kept for the health.
-        room = max(1, link.max_in_flight - 1)
-        while len(outbox.in_flight) < room and (letter := outbox.take_next(now_s := time.time())):
-            valid_s = 0 if letter.deadline_s is None else letter.deadline_s - now_s
-            packet_id = link.publish(
-                letter.topic, letter.payload, qos=1, retain=letter.retain, valid_s=valid_s
-            )
-            outbox.in_flight[packet_id] = letter
-        if outbox.waiting:
-            return False
-        while self.statuses:
-            link.publish(*encode(self.statuses.popleft()), qos=0, retain=True)
+        if self.outbox.waiting:
+            with link.in_one_burst():
+                self._publish_letters(link)
+            if self.outbox.waiting:
+                return False
+        if self.statuses:
+            with link.in_one_burst():
+                while self.statuses:
+                    link.publish(*encode(self.statuses.popleft()), qos=0, retain=True)
         return True
 
     def write_log(self) -> None:
@@ -87,6 +83,17 @@ class Dispatcher:
         for letter in letters.values():
             if letter.deadline_s is not None:
                 letter.deadline_s -= by_s
+
+    def _publish_letters(self, link: Link) -> None:
+        outbox = self.outbox
+        # One place is kept for the health.
+        room = max(1, link.max_in_flight - 1)
+        while len(outbox.in_flight) < room and (letter := outbox.take_next(now_s := time.time())):
+            valid_s = 0 if letter.deadline_s is None else letter.deadline_s - now_s
+            packet_id = link.publish(
+                letter.topic, letter.payload, qos=1, retain=letter.retain, valid_s=valid_s
+            )
+            outbox.in_flight[packet_id] = letter
 
     def _take_alarm(self, alarm: Alarm) -> None:
         self._counters[f"alarms_{alarm.change}"] += 1

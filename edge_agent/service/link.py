@@ -9,8 +9,8 @@ import socket
 import ssl
 import struct
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from math import ceil, inf
 from typing import Any, Protocol
 
@@ -130,6 +130,15 @@ class Link:
             properties.MessageExpiryInterval = ceil(valid_s)
         return self.client.publish(topic, payload, qos, retain, properties).mid
 
+    @contextmanager
+    def in_one_burst(self) -> Iterator[None]:
+        """Waking the broker for each packet of many takes longer than writing them all."""
+        self._cork(True)
+        try:
+            yield
+        finally:
+            self._cork(False)
+
     def abort(self, why: str, monotonic_s: float) -> None:
         """Close so that the kernel, too, throws away what it has not delivered."""
         if self.client and isinstance(sock := self.client.socket(), socket.socket):
@@ -144,6 +153,12 @@ class Link:
             self.client.disconnect()
         self._dialling = None
         self._forget_connection()
+
+    def _cork(self, holding: bool) -> None:
+        sock = self.client.socket() if self.client else None
+        if isinstance(sock, socket.socket) and hasattr(socket, "TCP_CORK"):
+            with suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, holding)
 
     def _new_client(self) -> mqtt.Client:
         client = create_client(self.config, session=self._session)
