@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from edge_agent.errors import InputError
@@ -35,6 +36,7 @@ def parse_time(value: object, zone: tzinfo | None = None, *, near_s: float | Non
     raise _not_a_time(value)
 
 
+@lru_cache(maxsize=64)  # turbines that close a step together share their times
 def format_time(time_s: float) -> str:
     """As `2015-01-30T03:30:00Z`, with milliseconds only where there are some."""
     moment = datetime.fromtimestamp(round(time_s, 3), UTC)

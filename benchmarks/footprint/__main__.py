@@ -31,6 +31,7 @@ ONE_TURBINE_S = 30
 FLEET_S = 10
 WARM_UP_STEPS = 3
 LATENCY_ROUNDS = 5
+PAST_A_CHECKPOINT_S = 5.5
 STARTS = 5
 
 
@@ -136,6 +137,8 @@ def alarm_latency_p99_ms(start, model, kind, qos):
             for age, values in enumerate(history, -len(history)):
                 publisher.send(publisher.packets(names, repeat(now_s + age * period_s), values))
             subject.wait_until_idle()
+            # In service a period passes here, and the earlier steps have long been stored.
+            time.sleep(PAST_A_CHECKPOINT_S)
             assert not arrivals, "the alarms came before the deciding sample"
             packets = publisher.packets(names, repeat(now_s), deciding)
             sent_s = time.perf_counter()

@@ -1,5 +1,6 @@
 """The process: waiting on the socket, signals, and systemd's watchdog."""
 
+import gc
 import logging
 import select
 import time
@@ -23,6 +24,8 @@ def serve(setup: Setup, signals: ProcessSignals) -> None:
     """Run until SIGTERM or SIGINT."""
     config = setup.config
     with ExitStack() as stack:
+        # A full collection would otherwise walk every imported module, and hold up an alarm.
+        gc.freeze()
         agent = Agent(setup, signals.wake)
         stack.callback(agent.station.keeper.close)
         if config.metrics.port:
