@@ -24,7 +24,7 @@ TICK_S = 1.0
 TICK_SLACK_S = 0.25
 RESUBSCRIBE_S = 30.0
 CLOCK_STEP_S = 2.0
-MESSAGES_PER_ROUND = 256
+PACKETS_PER_ROUND = 256
 
 
 class Agent:
@@ -35,7 +35,7 @@ class Agent:
         self._health_topic = topics.health_topic(setup.config.id)
         self._inbox = Inbox()
         self._answered = False
-        self._received = 0
+        self._received = self._confirmed = 0
         self._tick_at_s = 0.0
         self._subscribe_at_s = inf
         self._clock_offset_s = time.time() - time.monotonic()
@@ -152,6 +152,7 @@ class Agent:
             self.station.count_bad_message("internal_error", f"could not take a message: {error!r}")
 
     def on_published(self, packet_id: int, refusal: str | None) -> None:
+        self._confirmed += 1
         station = self.station
         if packet_id == station.health.packet_id:
             station.health.packet_id, topic = None, self._health_topic
@@ -183,13 +184,14 @@ class Agent:
     def _read(self, monotonic_s: float) -> bool:
         """True if any message came."""
         station = self.station
-        before = count = self._received
-        for _ in range(MESSAGES_PER_ROUND):
+        before = self._received
+        # Confirmations count too, or the first alarm's would cut a burst of samples in two.
+        for _ in range(PACKETS_PER_ROUND):
+            packets = self._received + self._confirmed
             self.link.read(monotonic_s)
-            if self._received == count:
+            if self._received + self._confirmed == packets:
                 break
-            count = self._received
-        if count == before:
+        if self._received == before:
             return False
         replaying = station.setup.config.clock == "data"
         station.health.note_messages(station.counters["messages"], monotonic_s, replaying=replaying)
