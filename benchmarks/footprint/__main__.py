@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 
 from benchmarks.footprint.load import readings
 from benchmarks.footprint.subjects import Subject, train_and_export
@@ -212,4 +213,8 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory(dir=".") as scratch:
         given = [Path(argument).resolve() for argument in sys.argv[1:]]
-        report(*given or train_and_export(Path(scratch).resolve()))
+        paths = given or train_and_export(Path(scratch).resolve())
+        psutil.cpu_times_percent()
+        report(*paths)
+    # On a virtual machine, a few per cent of this already doubles the latency.
+    print(f"\nThe host withheld {psutil.cpu_times_percent().steal:.1f}% of the CPU's time.")
