@@ -216,5 +216,5 @@ if __name__ == "__main__":
         paths = given or train_and_export(Path(scratch).resolve())
         psutil.cpu_times_percent()
         report(*paths)
-    # On a virtual machine, a few per cent of this already doubles the latency.
+    # On a virtual machine, the neighbours show here and in the latency.
     print(f"\nThe host withheld {psutil.cpu_times_percent().steal:.1f}% of the CPU's time.")
