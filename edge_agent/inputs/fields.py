@@ -69,7 +69,7 @@ class FieldMap:
         # Before conversion, which would make 9999 W look like a reading.
         if raw in self._no_readings:
             return raw if raw in SENTINELS else math.nan
-        return raw * source.unit.scale + source.unit.offset
+        return source.unit.to_canonical(raw)
 
     def is_good(self, flag: Any) -> bool:
         if self._good_quality is not None:
