@@ -6,7 +6,7 @@ from typing import Any
 
 from edge_agent.errors import InputError
 from edge_agent.signals import LABEL
-from training.history.reading import empty_signals, require_signals
+from training.history.reading import require_signals
 from training.history.table import History
 from training.label_free.config import LabelFreeConfig, label_free_config
 from training.label_free.train import train_label_free
@@ -41,6 +41,4 @@ def train(
         return train_labelled(history, config, seed=seed, checkpoint_dir=checkpoint_dir, ice=ice)
     if history.physical:
         require_signals(history)
-        if cause := empty_signals(history):
-            raise InputError(cause)
     return train_label_free(history, config, seed=seed, checkpoint_dir=checkpoint_dir)

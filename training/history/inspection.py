@@ -14,7 +14,6 @@ from edge_agent.site import STRUCTURE, Site
 from edge_agent.text import printable
 from edge_agent.timestamps import format_time
 from training.history.ledger import listed
-from training.history.reading import empty_signals
 from training.history.site_lines import yaml_text
 from training.history.table import History
 from training.label_free.sufficiency import assess
@@ -99,8 +98,6 @@ def _verdict(history: History) -> dict[str, Any]:
             if not is_enough:
                 message += f"; training needs {_FEWEST_LABELLED_ROWS} of each, or --label-free"
             return {"enough_to_train": is_enough, "verdict": message}
-    if cause := empty_signals(history):
-        return {"enough_to_train": False, "verdict": cause}
     sufficiency = assess(history)
     return {"enough_to_train": bool(sufficiency.enough), "verdict": sufficiency.message}
 

@@ -125,17 +125,6 @@ def _spelling_aside(turbine: str) -> str:
     return " ".join(word.lstrip("0") or "0" for word in words)
 
 
-def empty_signals(history: History) -> str | None:
-    """Why training without labels cannot begin, if a column that it needs holds no value."""
-    needed = (name for name in REQUIRED if name in history.signal_names)
-    if empty := [name for name in needed if not history.frame[name].notna().any()]:
-        return (
-            f"there is no usable value of {' or '.join(empty)}; export the data again with it, "
-            "or name another column in SITE.yaml"
-        )
-    return None
-
-
 def require_signals(history: History, signals: Collection[str] = REQUIRED) -> None:
     """Stop with the lines of SITE.yaml that would supply a signal which `history` lacks."""
     missing = [signal for signal in signals if signal not in history.signal_names]

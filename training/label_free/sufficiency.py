@@ -85,6 +85,12 @@ def _obstacle(history: History) -> str | None:
             f"the values have no units, so training needs labels: an '{LABEL}' column or --labels"
         )
     missing = [name for name in REQUIRED if name not in history.signal_names]
+    empty = [name for name in REQUIRED if name not in missing and history.frame[name].isna().all()]
+    if empty:
+        return (
+            f"there is no usable value of {' or '.join(empty)}; export the data again with it, "
+            "or name another column in SITE.yaml"
+        )
     if missing:
         return (
             f"no column for {', '.join(missing)}, which training without labels needs; "
