@@ -17,7 +17,7 @@ from edge_agent.errors import InputError
 from edge_agent.model.curve import BIN_WIDTH_MS, BINS, WIND_GRID_MS, ReferenceCurve, density_factor
 from edge_agent.signals import LABEL, POWER, REQUIRED, TEMPERATURE, WIND
 from training.history.table import History
-from training.tracks import Track, epoch_seconds, to_tracks
+from training.tracks import Track, by_turbine, epoch_seconds, to_tracks
 
 STEP_S = 600.0
 PERSISTENCE_S = 1800.0
@@ -71,10 +71,7 @@ class _Evidence:
 
 def fit_task19(tracks: Sequence[Track]) -> dict[str, Task19Curve]:
     """A curve for every turbine; one with too little warm production gets that of them all."""
-    by_turbine: dict[str, list[Track]] = {}
-    for track in tracks:
-        by_turbine.setdefault(track.turbine, []).append(track)
-    curves = {turbine: fit_task19_curve(own) for turbine, own in by_turbine.items()}
+    curves = {turbine: fit_task19_curve(own) for turbine, own in by_turbine(tracks).items()}
     fleet = None if all(curves.values()) else fit_task19_curve(tracks)
     fitted = {turbine: found for turbine, own in curves.items() if (found := own or fleet)}
     if not fitted:

@@ -1,6 +1,6 @@
 """History on the model's time grid, from which windows are cut."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -88,6 +88,13 @@ def to_tracks(history: History, signals: Sequence[Signal], period_s: float) -> l
                 )
             )
     return tracks
+
+
+def by_turbine(tracks: Iterable[Track]) -> dict[str, list[Track]]:
+    groups: dict[str, list[Track]] = {}
+    for track in tracks:
+        groups.setdefault(track.turbine, []).append(track)
+    return groups
 
 
 def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

@@ -26,7 +26,7 @@ from training.task19 import (
     task19_live_classes,
     task19_shortfall_kw,
 )
-from training.tracks import Track
+from training.tracks import Track, by_turbine
 
 # A few mild days give a Task 19 curve that covers only some winds; the model's is better then.
 _OWN_CURVE_FROM_SHARE_OF_RATED = 0.8
@@ -40,13 +40,11 @@ def step_start_s(time_s: ArrayLike, period_s: float) -> NDArray[np.float64]:
 def tabulate_steps(
     manifest: Manifest, tracks: Sequence[Track], states: pd.DataFrame
 ) -> pd.DataFrame:
-    by_turbine: dict[str, list[Track]] = {}
-    for track in sorted(tracks, key=lambda track: (track.turbine, track.start_s)):
-        by_turbine.setdefault(track.turbine, []).append(track)
+    groups = by_turbine(sorted(tracks, key=lambda track: (track.turbine, track.start_s)))
     decided = states.assign(time_s=step_start_s(states["time_s"], manifest.period_s))
-    decided["turbine"] = decided["turbine"].cat.set_categories(list(by_turbine))
+    decided["turbine"] = decided["turbine"].cat.set_categories(list(groups))
     parts = []
-    for code, (turbine, own) in enumerate(by_turbine.items()):
+    for code, (turbine, own) in enumerate(groups.items()):
         task19_curve = _task19_curve(manifest, turbine, own)
         parts += [_track_columns(manifest, track, task19_curve, code) for track in own]
     steps = pd.DataFrame({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})

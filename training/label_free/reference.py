@@ -29,7 +29,7 @@ from edge_agent.signals import (
     YAW,
 )
 from training.label_free.sufficiency import warm_producing
-from training.tracks import Track
+from training.tracks import Track, by_turbine
 
 Columns = dict[str, NDArray]
 TIME_S = "time_s"
@@ -54,11 +54,8 @@ def fit_curves(
     cold_gate_c: float = DEFAULT_COLD_GATE_C,
 ) -> tuple[dict[str, ReferenceCurve], ReferenceCurve]:
     """A curve for each turbine with enough warm production, and the fleet's for any other."""
-    by_turbine: dict[str, list[Track]] = {}
-    for track in tracks:
-        by_turbine.setdefault(track.turbine, []).append(track)
     curves = {}
-    for turbine, own in by_turbine.items():
+    for turbine, own in by_turbine(tracks).items():
         rows = warm_rows(own, cold_gate_c)
         if len(rows[POWER]) >= MIN_ROWS_A_TURBINE and (curve := _fit(rows, rated_power_kw)):
             curves[turbine] = curve

@@ -22,7 +22,7 @@ from training.label_free.reference import (
     is_part_load,
     warm_rows,
 )
-from training.tracks import Track
+from training.tracks import Track, by_turbine
 
 log = logging.getLogger(__name__)
 
@@ -47,10 +47,9 @@ def as_newest_sensors_read(periods: Periods, rated_kw: float | None, cold_gate_c
     """Held-out time is restated too, but has no say in how."""
     for _ in range(MOST_CHANGES):
         seen = periods.fitting + periods.validation
-        changes = {}
+        own, changes = by_turbine(seen), {}
         for turbine, curve in fit_curves(seen, rated_kw, cold_gate_c)[0].items():
-            own = [track for track in seen if track.turbine == turbine]
-            if change := find_change(own, curve, cold_gate_c):
+            if change := find_change(own[turbine], curve, cold_gate_c):
                 changes[turbine] = change
                 log.info(
                     "%r reads the wind %.1f%% differently from about %s; restating what is older",
