@@ -95,7 +95,7 @@ def simulated_ice_table(farms: dict[str, History], seeds: range) -> str:
             scores = quality["detectors"]
             curtailed = alarms_in_curtailment(model, test)
             rows.append([farm, f"Rimewatch, seed {seed}", *event_cells(scores["model"]), curtailed])
-        # The rules and the trial do not depend on the training seed.
+        # The last seed's. Of the rules, only the energy ratio's limit depends on the seed.
         for rule in ("task19", "energy_ratio"):
             rows.append([farm, DETECTOR_NAMES[rule], *event_cells(scores[rule]), ""])
         own = scores["model"]
